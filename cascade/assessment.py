@@ -164,7 +164,7 @@ def hidden_failure_notes(settings: Settings) -> list[Note]:
 
 
 def unresolved_notes(count: int) -> list[Note]:
-    message = f"{count:,} cascades hit the step cap; the islands still changing count as lost"
+    message = f"{count:,} of the cascades did not settle; the islands still changing count as lost"
     return [Note("warning", "unresolved", "", message)] if count else []
 
 

@@ -22,7 +22,7 @@ _AREA_LOST = {
     "underfrequency": "The island around {name} cannot be balanced, and goes dark",
     "voltage_collapse": "Voltage collapses at {name}, which is cut off",
     "overvoltage": "The island around {name} cannot absorb its reactive power, and goes dark",
-    "unresolved": "The island around {name} has not settled at the step cap, and counts as lost",
+    "unresolved": "The island around {name} does not settle, and counts as lost",
 }
 _EVENTS = {
     ("outage", ""): "{name} fails",
@@ -49,7 +49,7 @@ _LOST_BY = {
     "voltage_collapse": "in a voltage collapse",
     "undervoltage": "by undervoltage shedding",
     "operator": "by the operator's shedding",
-    "unresolved": "in islands that had not settled at the step cap",
+    "unresolved": "in islands that did not settle",
 }
 
 

@@ -172,7 +172,7 @@ class State(Record):
     time_s: float = 0.0
     overloaded_since_s: float = -1.0
     operator_turns: int = 0  # since the overloads began, or a branch last tripped
-    solves: int = 0  # in this step
+    idle_solves: int = 0  # in this step, since anything was last disconnected
     seed: int = 0  # of the hidden failures; 0 for none
     topology_changed: bool = True
     devices_changed: bool = True

@@ -23,7 +23,7 @@ from cascade.protection.undervoltage import is_undervolted, shed_undervoltage
 from cascade.records import Cases, State, System
 from cascade.risk.indices import remember_worst, summarise
 
-_MAX_SOLVES_IN_A_STEP = 2000
+_MAX_IDLE_SOLVES = 2000
 
 
 @compiled
@@ -81,13 +81,15 @@ def prepare(system: System) -> None:
 def review(system: System) -> bool:
     """Whether any island must be solved again within this step."""
     state = system.state
-    state.solves += 1
+    state.idle_solves += 1
     again = False
     for island in range(state.islands):
         if _review_island(system, island):
             again = True
-            if state.solves > _MAX_SOLVES_IN_A_STEP:
+            if state.idle_solves > _MAX_IDLE_SOLVES:
                 _give_up(system, nodes_of(state, island)[0])
+    if state.topology_changed or state.devices_changed:  # a large grid collapses in thousands of trips
+        state.idle_solves = 0
     return again
 
 
@@ -127,7 +129,7 @@ def act(system: System) -> int:
     """Let the first protection that has cause act; what it does belongs to the next step."""
     state = system.state
     state.step += 1
-    state.solves = 0
+    state.idle_solves = 0
     for node in system.grid.unit_node:
         state.node_q_switches[node] = 0
     if state.step > system.rules.max_steps:

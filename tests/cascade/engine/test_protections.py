@@ -183,6 +183,15 @@ def test_twins_trip_together(engine):
     assert run.events["step"][run.events["cause"] == "overload"].tolist() == [2, 2]
 
 
+def test_a_step_may_take_thousands_of_trips():
+    """Pumps drop one a solution, until the 10.5 MW that are left can carry the rest."""
+    net = one_bus([0, 0], (10, 0, 10.5), (2090, 0, 3000))
+    pp.create_gens(net, [0] * 2100, -1.0, min_p_mw=-1.0, max_p_mw=-1.0)
+    run = cascade.simulate(net, "gen:1")
+    assert run.events["cause"].value_counts().to_dict() == {"underfrequency": 2090, "outage": 1}
+    assert (run.outcome, run.steps) == ("degraded", 1)
+
+
 def test_at_the_step_cap_the_island_counts_as_lost_and_is_flagged():
     study = cascade.assess(two_buses([0.1, 0.3], 100, 30), ["line:0"], settings={"max_steps": 2})
     assert study.risk[["outcome", "load_lost_mw"]].to_numpy().tolist() == [["unresolved", pytest.approx(100)]]
