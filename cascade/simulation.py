@@ -27,9 +27,12 @@ _MAX_IDLE_SOLVES = 2000
 
 
 @compiled
-def run_cases(system: System, prefault: State, cases: Cases) -> None:
-    """The fast engine. It passes over cases marked NOT_RUN, and so marks those that it cannot finish."""
-    for case in range(len(cases.case_outcome)):
+def run_cases(system: System, prefault: State, cases: Cases, first: int) -> int:
+    """The fast engine. It passes over cases marked NOT_RUN, and so marks those that it cannot finish.
+
+    Returns the case at which it stops: past the last, or the first whose events do not fit in the log.
+    """
+    for case in range(first, len(cases.case_outcome)):
         if cases.case_outcome[case] == NOT_RUN:
             continue
         events_before = system.log.count
@@ -40,10 +43,14 @@ def run_cases(system: System, prefault: State, cases: Cases) -> None:
             solve(system)
             if not review(system):
                 answer = protect(system)
-        if answer == FINISHED and not system.state.needs_pivoting:
-            summarise(system, cases, case)
-        else:
+        if answer != FINISHED or system.state.needs_pivoting:
             cases.case_outcome[case], system.log.count = NOT_RUN, events_before
+        elif system.log.count > len(system.log.event_case):
+            system.log.count = events_before
+            return case
+        else:
+            summarise(system, cases, case)
+    return len(cases.case_outcome)
 
 
 @compiled

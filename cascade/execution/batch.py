@@ -76,14 +76,13 @@ def run_batch(
     cases = blank_cases(point, outages, seeds)
     needs_python = outages.holds_any(splitting_elements(point)) | (engine != "fast")
     system = new_system(point, rules, _log_capacity(point, outages.size))
-    while True:
-        cases.case_outcome[:] = np.where(needs_python, codes.NOT_RUN, 0)
-        simulation.run_cases(system, point.state, cases)
-        if system.log.count <= len(system.log.event_case):
-            break
-        system.log = new_log(system.log.count + 1000)
+    cases.case_outcome[needs_python] = codes.NOT_RUN
+    logs, done = [], 0
+    while (done := simulation.run_cases(system, point.state, cases, done)) < outages.size:
+        logs.append(_batch_of(system, cases).events)
+        system.log = new_log(2 * len(system.log.event_case))
     batch = _batch_of(system, cases)
-    logs = [batch.events]
+    logs.append(batch.events)
     for case in np.flatnonzero(cases.case_outcome == codes.NOT_RUN).tolist():
         single = run_single(
             net, point, rules, outages.between(case, case + 1).members, int(cases.case_seed[case]), engine
@@ -139,7 +138,7 @@ def run_single(
 
 
 def _log_capacity(point: OperatingPoint, cases: int) -> int:
-    """Generous, since a full log means running again, and memory that is never written costs nothing."""
+    """Generous, since a full log means running a case again, and memory that is never written costs nothing."""
     return 100 * cases + 40 * len(point.state.device_served)
 
 

@@ -57,6 +57,11 @@ def test_results_that_outgrow_the_memory_go_to_disk(net, unbroken, monkeypatch):
     assert_same(study, unbroken)
 
 
+def test_a_full_log_loses_no_event(net, unbroken, monkeypatch):
+    monkeypatch.setattr("cascade.execution.batch._log_capacity", lambda point, cases: 1)
+    assert_same(cascade.assess(net, "n-2"), unbroken)
+
+
 @pytest.fixture
 def stopped(net, tmp_path):
     with pytest.raises(KeyboardInterrupt):
