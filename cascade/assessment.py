@@ -18,9 +18,9 @@ import pyarrow as pa
 
 from cascade import codes
 from cascade.events import event_columns
-from cascade.execution.parts import Parts
+from cascade.execution.parts import MODEL_REVISION, Parts
 from cascade.execution.tasks import Enumeration, columns_of
-from cascade.execution.workers import code_version, run_tasks, thread_count
+from cascade.execution.workers import run_tasks, thread_count
 from cascade.model import Model, ScheduleSource
 from cascade.period_notes import PeriodNotes
 from cascade.risk import ranking
@@ -137,20 +137,12 @@ def _versions() -> dict[str, str]:
 def _fingerprint(job: Enumeration, hashes: dict[str, str | None]) -> str:
     """All that bears on a cascade. Ages and rates do not, so a checkpoint outlasts a new year."""
     model = job.model
-    settings = model.settings.model_dump(exclude={"year", "horizon_years", "rank_by", "severity_rules"})
-    content = hashlib.sha256(
-        json.dumps(
-            [
-                hashes | {"assets": None},
-                settings,
-                model.severity.document,
-                model.engine,
-                job.task_size,
-                _versions(),
-                code_version(),
-            ]
-        ).encode()
+    settings = model.settings.model_dump(
+        exclude={"year", "horizon_years", "rank_by", "severity_rules"},
+        exclude_defaults=True,  # so that a release may add a setting
     )
+    inputs = [hashes | {"assets": None}, settings, model.severity.document, model.engine, job.task_size]
+    content = hashlib.sha256(json.dumps([*inputs, MODEL_REVISION], sort_keys=True).encode())
     for period in range(len(model.schedule) if model.schedule else 0):  # its digest has seven digits only
         assert model.schedule is not None
         content.update(b"".join(values.tobytes() for values in model.schedule.values(period).values()))

@@ -14,6 +14,8 @@ import numpy as np
 from cascade.execution.batch import Columns
 
 FORMAT_VERSION = 1
+# Raise it when the same inputs give another cascade, as with a new default: old tasks must not be mixed in.
+MODEL_REVISION = 1
 _MEMORY_BYTES = 64 * 2**20
 
 

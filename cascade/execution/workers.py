@@ -119,7 +119,7 @@ def _cluster(
 
 @cache
 def code_version() -> str:
-    """A hash of the installed source. Work is shared or resumed only between equal ones."""
+    """A hash of the installed source. Work is shared only between equal ones."""
     digest = hashlib.sha256()
     for package in (grids, cascade):
         for path in sorted(Path(package.__path__[0]).rglob("*.py"), key=Path.as_posix):
