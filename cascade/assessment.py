@@ -105,6 +105,7 @@ def assess(
         tables=partial(_tables, job, chosen, parts),
         causes=lambda: causes,
         parts=parts,
+        workers=workers,
     )
 
 

@@ -44,11 +44,13 @@ class Study:
         tables: Callable[[str], Iterator[pa.Table]],
         causes: Callable[[], Causes],
         parts: Parts | None = None,
+        workers: int | None = None,
     ) -> None:
         self.risk, self.elements, self.periods = risk, elements, periods
         self.totals: dict[str, Any] = record["totals"]
         self._record = record  # the content of study.json
         self._make_model, self._causes, self._parts = model, causes, parts
+        self._workers = workers  # the reports keep to the study's threads
         self._tables = tables  # "events" or "cases", in pieces that fit in memory
 
     def __repr__(self) -> str:

@@ -36,7 +36,7 @@ def write_reports(study: Study, folder: Path) -> None:
         aggregates.sum_events(study, MOST_EVENTS),
         study.criticality(),
         study.propagation(),
-        study.remedies(),
+        study.remedies(workers=study._workers),
         study.risk_by_year() if study.elements["age_years"].notna().any() else None,
     )
     write_text(folder / "report.html", study_page(study, contents))

@@ -25,6 +25,7 @@ _BUDGET_SHARE = 0.1  # of the cascades with an overload trip, which are the cost
 _FREE_NODE_CASES = 20_000  # cases x nodes that take no time to speak of
 _FEWEST_CASES = 4
 _CASES_IN_A_TASK = 256
+_NODE_TRIPS_IN_A_TASK = 10_000  # nodes x cascades with trips, which take seconds each on a large grid
 
 
 class _Plan(NamedTuple):
@@ -102,11 +103,11 @@ def _removed(study: Study, plans: list[_Plan], workers: int | None) -> Array:
     removed = np.zeros((len(plans), 2))
     before = ledger.counted()
     points: dict[int, OperatingPoint] = {}
+    trips_in_a_task = min(max(_NODE_TRIPS_IN_A_TASK // len(model.base.state.node_v), 1), _CASES_IN_A_TASK)
     for place, plan in enumerate(plans):
         period, row = np.divmod(plan.cases, reader.rows)
-        cuts = np.union1d(
-            np.flatnonzero(np.diff(period, prepend=-1)), np.arange(0, len(row), _CASES_IN_A_TASK)
-        )
+        task_size = _CASES_IN_A_TASK if plan.basis == "exact" else trips_in_a_task
+        cuts = np.union1d(np.flatnonzero(np.diff(period, prepend=-1)), np.arange(0, len(row), task_size))
         circuits = model.network.numbers[study.elements.index[plan.element]]
         job = _Rerun(model, circuits, labels[row], period, np.append(cuts, len(row)), points)
         results = np.concatenate([result for _, result in run_tasks(job, range(len(cuts)), workers)])

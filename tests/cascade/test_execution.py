@@ -50,6 +50,19 @@ def test_two_threads(net, unbroken):
     assert_same(cascade.assess(net, "n-2", workers=2), unbroken)
 
 
+def test_upratings_are_the_same_however_their_cascades_are_shared(unbroken, monkeypatch):
+    whole = unbroken.remedies(workers=1)
+    assert "uprate" in set(whole["action"])
+    monkeypatch.setattr("cascade.risk.uprating._NODE_TRIPS_IN_A_TASK", 1)
+    pd.testing.assert_frame_equal(unbroken.remedies(workers=2), whole)
+
+
+def test_the_reports_of_a_study_on_one_thread_start_no_other(net, tmp_path, monkeypatch):
+    monkeypatch.setattr("cascade.execution.workers.ThreadPoolExecutor", None)
+    cascade.assess(net, workers=1).save(tmp_path)
+    assert "uprate" in set(pd.read_excel(tmp_path / "report.xlsx", "Remedies").to_numpy().ravel())
+
+
 def test_results_that_outgrow_the_memory_go_to_disk(net, unbroken, monkeypatch):
     monkeypatch.setattr(parts, "_MEMORY_BYTES", 100_000)
     study = cascade.assess(net, "n-2")
