@@ -138,7 +138,7 @@ def run_single(
 
 
 def _log_capacity(point: OperatingPoint, cases: int) -> int:
-    """Generous, since a full log means running a case again, and memory that is never written costs nothing."""
+    """Generous, since a full log repeats a case, and memory that is never written costs nothing."""
     return 100 * cases + 40 * len(point.state.device_served)
 
 
