@@ -83,7 +83,7 @@ def _trip_smallest(system: System, own: Step, island: int, surplus: float) -> No
         output = own.unit_start_p[unit]
         if output > 0:
             surplus -= output
-            if tripped and surplus < 0:
+            if tripped and surplus < -system.limits.negligible:  # an island without load loses all
                 return
             trip_unit(system, unit, OVERFREQUENCY)
             tripped += 1

@@ -1,9 +1,20 @@
 """The `cascade` command. Each subcommand imports the engine when it runs, so that help comes at once."""
 
+import os
+import sys
+
 import typer
 
 from cascade.cli import check, dispatching, planning, report, run, sampling, screen, trace
 from cascade.output.terminal import run_command, version_option
+
+_CASCADING = ("run", "screen", "trace", "sample", "search")
+# What these call once the state before the fault is solved; a second core compiles it meanwhile.
+_NEEDED_LATER = (
+    "cascade.engine.simulation:run_cases",
+    "cascade.engine.recorder:record",
+    "cascade.risk.transport:wait_for_repairs",
+)
 
 app = typer.Typer(
     help="Which outages can grow into a blackout, how likely that is and how bad.",
@@ -28,4 +39,11 @@ app.command("grids")(check.list_grids)
 
 
 def main() -> None:
-    run_command(app)
+    command, cores = next(iter(sys.argv[1:]), ""), os.cpu_count() or 1
+    if command not in _CASCADING or "--help" in sys.argv or cores < 2:
+        return run_command(app)
+    from cascade.compiled.ahead import compiling_ahead
+    from cascade.engine.simulation import run_cases
+
+    with compiling_ahead(run_cases, _NEEDED_LATER):
+        return run_command(app)

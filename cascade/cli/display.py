@@ -64,7 +64,7 @@ def working(what: str = "cascades") -> Iterator[Callable[[int, int], None]]:
         bar.start()
 
     def announce() -> None:
-        errors.print("The engine is compiling; this takes about a minute, once.")
+        errors.print("The engine is compiling; this takes some 20 seconds, once.")
         bar.start()
 
     try:

@@ -12,6 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from cascade.compiled.decorator import inlined
+from cascade.compiled.fields import DATA
 from cascade.compiled.vectors import POSITION, VectorType, shuffled
 
 Block = Any
@@ -20,9 +21,8 @@ _PAIR = ir.VectorType(ir.DoubleType(), 2)
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any, item: Any) -> Any:
-    array = context.make_array(kinds[0])(context, builder, values[0])
     place = context.cast(builder, values[1], kinds[1], types.int64)
-    return builder.gep(builder.bitcast(array.data, item.as_pointer()), [place])
+    return builder.gep(builder.bitcast(builder.extract_value(values[0], DATA), item.as_pointer()), [place])
 
 
 @intrinsic

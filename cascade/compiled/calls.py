@@ -14,6 +14,7 @@ from numba import typeof, types
 from numba.core import cgutils
 from numba.extending import intrinsic, is_jitted
 
+from cascade.compiled.linking import address_of, call_at, foresee
 from cascade.compiled.record import Ints, Record
 
 _IN_PYTHON = 0
@@ -35,8 +36,11 @@ def calls_of(
     code, addresses = calls.call_code, calls.call_own
 
     def bind(place: int, function: Any, own: Record) -> None:
-        code[place] = _address(function, typeof(shared), typeof(own), result, number)
+        code[place] = _address(function, kinds(own), result)
         addresses[place] = own._address
+
+    def kinds(own: Record) -> tuple[Any, ...]:
+        return (typeof(shared), typeof(own), *(typeof(kind()) for kind in number))
 
     def first_call(place: int, function: Any, own: Record, *given: Any) -> float:
         bind(place, function, own)
@@ -45,14 +49,14 @@ def calls_of(
     for place, (function, own) in enumerate(listed):
         if getattr(function, "overloads", None):
             bind(place, function, own)
+            continue
+        if is_jitted(function):
+            foresee(function, kinds(own))
+            caller = partial(first_call, place, function, own)
         else:
-            caller = (
-                partial(first_call, place, function, own)
-                if is_jitted(function)
-                else partial(_as_float, function, shared, own)
-            )
-            code[place], addresses[place] = _IN_PYTHON, id(caller)
-            calls.kept.append(caller)
+            caller = partial(_as_float, function, shared, own)
+        code[place], addresses[place] = _IN_PYTHON, id(caller)
+        calls.kept.append(caller)
     return calls
 
 
@@ -61,13 +65,11 @@ def _as_float(function: Callable[..., Any], *arguments: Any) -> float:
 
 
 @cache
-def _address(function: Any, shared: Any, own: Any, result: type | None, number: tuple[type, ...]) -> int:
-    kinds = (shared, own, *(typeof(kind()) for kind in number))
-    function.compile(kinds)
-    made = function.overloads[kinds]
-    if types.unliteral(made.signature.return_type) != typeof(result and result()):
-        raise TypeError(f"{function.__name__} must return {result}, not {made.signature.return_type}")
-    return made.library.get_pointer_to_function(made.fndesc.llvm_func_name)
+def _address(function: Any, kinds: tuple[Any, ...], result: type | None) -> int:
+    address, returned = address_of(function, kinds), function.overloads[kinds].signature.return_type
+    if types.unliteral(returned) != typeof(result and result()):
+        raise TypeError(f"{function.__name__} must return {result}, not {returned}")
+    return address
 
 
 def _caller(result: Any) -> Any:
@@ -83,13 +85,9 @@ def _caller(result: Any) -> Any:
             with builder.if_else(cgutils.is_null(builder, code)) as (in_python, in_machine_code):
                 with in_machine_code:
                     kinds = [shared, shared, *numbers]  # every record is one pointer
-                    function = builder.inttoptr(
-                        code, convention.get_function_type(result, kinds).as_pointer()
-                    )
                     arguments = [record, builder.inttoptr(own, record.type), value][: len(kinds)]
-                    status, returned = convention.call_function(builder, function, result, kinds, arguments)
-                    with cgutils.if_unlikely(builder, status.is_error):
-                        convention.return_status_propagate(builder, status)
+                    address = builder.inttoptr(code, cgutils.voidptr_t)
+                    returned = call_at(context, builder, address, result, kinds, arguments)
                     builder.store(returned, answer)
                 with in_python:
                     lock = python.gil_ensure()

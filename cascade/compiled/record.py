@@ -20,6 +20,8 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, intrinsic, models, register_model, unbox
 from numpy.typing import NDArray
 
+from cascade.compiled.fields import WORD, Field, field_at
+
 
 class Layout(NamedTuple):
     dtype: Any
@@ -39,7 +41,6 @@ ComplexTriples = Annotated[NDArray[np.complex128], Layout(np.complex128, (3,))]
 Blocks = Annotated[NDArray[np.float64], Layout(np.float64, (4,))]
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
-_WORD = ir.IntType(64)
 _CACHE_LINE = 64
 
 
@@ -159,20 +160,20 @@ Record._numba_type_ = RecordType(Record)  # type: ignore[attr-defined]
 @register_model(RecordType)
 class _Pointer(models.PrimitiveModel):
     def __init__(self, manager: Any, record_type: RecordType) -> None:
-        super().__init__(manager, record_type, _WORD.as_pointer())
+        super().__init__(manager, record_type, WORD.as_pointer())
 
 
 @unbox(RecordType)
 def _unbox(record_type: RecordType, record: Any, unboxing: Any) -> Any:
     address = unboxing.pyapi.object_getattr_string(record, "_address")
-    pointer = unboxing.builder.inttoptr(unboxing.pyapi.long_as_longlong(address), _WORD.as_pointer())
+    pointer = unboxing.builder.inttoptr(unboxing.pyapi.long_as_longlong(address), WORD.as_pointer())
     unboxing.pyapi.decref(address)
     return NativeValue(pointer)
 
 
 def _numba_type(kind: Any) -> Any:
     if isinstance(kind, Layout):
-        return types.Array(from_dtype(np.dtype(kind.dtype)), 1 + len(kind.row), "C")
+        return Field(from_dtype(np.dtype(kind.dtype)), 1 + len(kind.row))
     return _SCALARS.get(kind) or kind._numba_type_
 
 
@@ -187,13 +188,13 @@ class _FieldTypes(AttributeTemplate):
 
 def _constant_word(builder: Any, record: Any, word: int) -> Any:
     """Addresses and lengths never change during a call, so their loads may leave loops."""
-    value = builder.load(builder.gep(record, [_WORD(word)]))
+    value = builder.load(builder.gep(record, [WORD(word)]))
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return value
 
 
 def _scalar_pointer(builder: Any, record: Any, word: int, kind: type) -> Any:
-    pointer = builder.gep(record, [_WORD(word)])
+    pointer = builder.gep(record, [WORD(word)])
     return builder.bitcast(pointer, ir.DoubleType().as_pointer()) if kind is float else pointer
 
 
@@ -201,22 +202,12 @@ def _scalar_pointer(builder: Any, record: Any, word: int, kind: type) -> Any:
 def _get(context: Any, builder: Any, record_type: RecordType, record: Any, name: str) -> Any:
     word, kind = _fields(record_type.cls)[name]
     if isinstance(kind, Layout):
-        array = context.make_array(_numba_type(kind))(context, builder)
-        size = np.dtype(kind.dtype).itemsize
-        strides = [size * int(np.prod(kind.row[axis:])) for axis in range(1 + len(kind.row))]
-        context.populate_array(
-            array,
-            data=builder.inttoptr(_constant_word(builder, record, word), array.data.type),
-            shape=[_constant_word(builder, record, word + 1), *map(_WORD, kind.row)],
-            strides=[*map(_WORD, strides)],
-            itemsize=_WORD(size),
-            meminfo=None,
-        )
-        return array._getvalue()
+        address, rows = _constant_word(builder, record, word), _constant_word(builder, record, word + 1)
+        return field_at(context, builder, _numba_type(kind), address, rows, kind.row)
     if kind in _SCALARS:
         value = builder.load(_scalar_pointer(builder, record, word, kind))
         return builder.trunc(value, ir.IntType(1)) if kind is bool else value
-    return builder.inttoptr(_constant_word(builder, record, word), _WORD.as_pointer())
+    return builder.inttoptr(_constant_word(builder, record, word), WORD.as_pointer())
 
 
 @lower_setattr_generic(RecordType)
@@ -225,7 +216,7 @@ def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) 
     if kind not in _SCALARS:
         raise TypeError(f"compiled code can assign numbers only, and {name} is none")
     value = context.cast(builder, arguments[1], signature.args[1], _SCALARS[kind])
-    value = builder.zext(value, _WORD) if kind is bool else value
+    value = builder.zext(value, WORD) if kind is bool else value
     builder.store(value, _scalar_pointer(builder, arguments[0], word, kind))
 
 

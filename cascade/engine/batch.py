@@ -177,8 +177,8 @@ class Simulator:
             [self.watch if isinstance(self.watch, tuple) else (self.watch, point)] if self.watch else []
         )
         return system, simulation.Loop(
-            due_s=calls("due_s", float), advance=calls("advance", None, float), act=calls("act", None),
             review=calls("review", bool, int), settle=calls("settle", None),
+            due_s=calls("due_s", float), advance=calls("advance", None, float), act=calls("act", None),
             solver=calls_of(solvers, system, None),
             watchers=calls_of(watchers, system, None),
             reset_target=target[:, 0], reset_source=source[:, 0], reset_bytes=source[:, 1], kept=pairs,

@@ -112,7 +112,7 @@ def test_importing_and_asking_for_help_load_nothing_heavy():
 
 
 def test_a_second_run_compiles_nothing():
-    cascade.simulate(grids.load("case9"), "line:0")
+    cascade.simulate(grids.load("case39"), "line:7")
     done = subprocess.run(cascade_command("trace", "case39", "line:7"), capture_output=True, text=True)
     assert done.returncode == 0
     assert "compiling" not in done.stderr

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cascade.compiled import compiled, decorator
+from cascade.compiled import cache, compiled
 from cascade.compiled.calls import Calls, call_for_float, calls_of
 from cascade.compiled.record import Floats, Record
 
@@ -37,10 +37,10 @@ def test_the_cache_notices_a_constant_two_imports_away(tmp_path, monkeypatch):
     room.mkdir()
     (room / "loop.py").write_text("from cascade import (\n    middle,\n)\n")
     (room / "middle.py").write_text("from cascade.constants import LIMIT\n")
-    monkeypatch.setattr(decorator, "_ROOT", tmp_path)
-    monkeypatch.setattr(decorator, "_read", decorator._read.__wrapped__)
+    monkeypatch.setattr(cache, "_ROOT", tmp_path)
+    monkeypatch.setattr(cache, "_read", cache._read.__wrapped__)
     stamps = set()
     for limit in (1, 2):
         (room / "constants.py").write_text(f"LIMIT = {limit}\n")
-        stamps.add(decorator.source_digest.__wrapped__(room / "loop.py"))
+        stamps.add(cache.source_digest.__wrapped__(room / "loop.py"))
     assert len(stamps) == 2

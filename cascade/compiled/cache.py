@@ -1,0 +1,86 @@
+"""Machine code on disk.
+
+numba's own cache misses changes to the functions that are called. It also lists a file before writing it,
+so that another process could load the stale one. Here a file is named by all that it depends on.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import IndexDataCacheFile
+
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^ *from ((?:cascade|reliability|grids)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@cache
+def _read(path: Path) -> tuple[str, set[Path]]:
+    """A file's hash, and the files of ours that it imports."""
+    text = path.read_text("utf-8")
+    imported: set[Path] = set()
+    for module, names in _IMPORT.findall(text):
+        place = _ROOT.joinpath(*module.split("."))
+        if place.is_dir():
+            files = [place / f"{name}.py" for name in ("__init__", *re.findall(r"\w+", names))]
+            imported.update(filter(Path.is_file, files))
+        else:
+            imported.add(place.with_suffix(".py"))
+    return hashlib.sha256(text.encode()).hexdigest(), imported
+
+
+@cache
+def source_digest(path: Path) -> str:
+    """A hash of all that can end up in a file's machine code: the file, and what it imports at any remove."""
+    reached, waiting = {path}, [path]
+    while waiting:
+        waiting += (new := _read(waiting.pop())[1] - reached)
+        reached |= new
+    return hashlib.sha256("".join(sorted(_read(file)[0] for file in reached)).encode()).hexdigest()
+
+
+class _Files(IndexDataCacheFile):
+    def __init__(self, folder: str, function: str, source: Path) -> None:
+        super().__init__(folder, function, None)
+        self._function, self._source = function, source
+
+    @property
+    def stem(self) -> str:
+        return f"{self._function}.{_short(numba.__version__ + source_digest(self._source))}"
+
+    def load(self, key: Any) -> Any:
+        try:
+            return self._load_data(f"{self.stem}.{_short(repr(key))}.nbc")
+        except OSError:
+            return None
+
+    def save(self, key: Any, data: Any) -> None:
+        for file in Path(self._cache_path).glob(f"{self._function}.*"):
+            if not file.name.startswith(self.stem):
+                file.unlink(missing_ok=True)
+        self._save_data(f"{self.stem}.{_short(repr(key))}.nbc", data)
+
+
+def _short(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def keep_on_disk(dispatcher: Any) -> None:
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:  # no folder can be written: compile in every run
+        return
+    if (source := Path(dispatcher.py_func.__code__.co_filename)).is_file():
+        kept = dispatcher._cache
+        kept._cache_file = _Files(kept._cache_path, kept._impl.filename_base, source)
+
+
+def is_on_disk(dispatcher: Any) -> bool:
+    """Also true where nothing can be kept."""
+    files = getattr(getattr(dispatcher, "_cache", None), "_cache_file", None)
+    return not isinstance(files, _Files) or any(Path(files._cache_path).glob(f"{files.stem}.*.nbc"))

@@ -1,0 +1,151 @@
+"""Compiled functions call one another by address, which is looked up at the first call.
+
+numba would compile every function that could be reached, and optimise it again inside each of its callers.
+This way each is compiled once, and only if it runs. Its result has the type of its annotation.
+"""
+
+from __future__ import annotations
+
+import pickle
+from importlib import import_module
+from typing import Any, get_args, get_origin, get_type_hints
+
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils, event
+from numba.core.imputils import impl_ret_new_ref, lower_builtin
+from numba.core.typing import signature
+from numba.extending import models, register_model
+
+from cascade.compiled.fields import Field
+from cascade.compiled.record import Record
+
+_NUMBERS = {
+    type(None): types.none, bool: types.boolean, int: types.int64, float: types.float64,
+    complex: types.complex128,
+}  # fmt: skip
+FORESEEN = "gridcascade:foreseen"
+_FINDER = "gridcascade_find_address"
+
+
+def _numba_type(hint: Any) -> Any:
+    if get_origin(hint) is not tuple:
+        return _NUMBERS.get(hint)
+    parts = [_numba_type(part) for part in get_args(hint)]
+    return None if None in parts else types.Tuple(parts)
+
+
+def takes_record(function: Any) -> bool:
+    """By its first annotation. Other functions are compiled as numba does it."""
+    first = next(iter(function.__annotations__.values()), None)
+    kind = function.__globals__.get(first, first)
+    return isinstance(kind, type) and issubclass(kind, Record) and "<" not in function.__qualname__
+
+
+def result_type(function: Any) -> Any:
+    """None where the annotation does not settle it, as for an array."""
+    return _numba_type(get_type_hints(function).get("return"))
+
+
+def annotated_kinds(function: Any) -> tuple[Any, ...]:
+    """Of a function that takes records and numbers alone."""
+    hints = get_type_hints(function)
+    return tuple(_NUMBERS.get(hint) or hint._numba_type_ for name, hint in hints.items() if name != "return")
+
+
+def address_of(dispatcher: Any, kinds: tuple[Any, ...]) -> int:
+    dispatcher.compile(kinds)
+    made = dispatcher.overloads[kinds]
+    return int(made.library.get_pointer_to_function(made.fndesc.llvm_func_name))
+
+
+def key_of(dispatcher: Any, kinds: tuple[Any, ...]) -> bytes:
+    """It names the machine code in any process."""
+    return pickle.dumps((dispatcher.__module__, dispatcher.__name__, kinds))
+
+
+def named_by(key: bytes) -> tuple[Any, tuple[Any, ...]]:
+    module, name, kinds = pickle.loads(key)
+    return getattr(import_module(module), name), kinds
+
+
+def foresee(dispatcher: Any, kinds: tuple[Any, ...]) -> None:
+    """Tell whoever listens that this may be called soon."""
+    if kinds not in dispatcher.overloads:
+        event.start_event(FORESEEN, key_of(dispatcher, kinds))
+
+
+def _find_address(key: bytes) -> int:
+    return address_of(*named_by(key))
+
+
+binding.add_symbol(_FINDER, id(_find_address))
+
+
+def widened(kind: Any) -> Any:
+    """numba would compile a function again for each integer constant, and each kind of integer or array."""
+    if isinstance(kind, Field):
+        return kind.copy()
+    return types.int64 if isinstance(kind, types.Integer) else types.unliteral(kind)
+
+
+class ByAddress(types.Dispatcher):
+    """The type of such a function inside compiled code."""
+
+    def get_call_type(self, context: Any, kinds: Any, keywords: Any) -> Any:
+        return signature(self.dispatcher.result, *map(widened, kinds))
+
+    def get_impl_key(self, called: Any) -> Any:
+        dispatcher = self.dispatcher
+        foresee(dispatcher, called.args)
+
+        @lower_builtin(self, *called.args)
+        def call(context: Any, builder: Any, called: Any, values: Any) -> Any:
+            key = key_of(dispatcher, called.args)
+            known = cgutils.add_global_variable(builder.module, cgutils.voidptr_t, dispatcher.__name__)
+            known.linkage, known.initializer = "internal", cgutils.voidptr_t(None)
+            text = context.insert_const_bytes(builder.module, key)
+            address = builder.call(_look_up(context, builder.module), [known, text, cgutils.intp_t(len(key))])
+            with cgutils.if_unlikely(builder, cgutils.is_null(builder, address)):
+                context.call_conv.return_exc(builder)
+            result = call_at(context, builder, address, called.return_type, called.args, values)
+            return impl_ret_new_ref(context, builder, called.return_type, result)
+
+        return self
+
+
+register_model(ByAddress)(models.OpaqueModel)
+
+
+def call_at(context: Any, builder: Any, address: Any, result: Any, kinds: Any, values: Any) -> Any:
+    convention = context.call_conv
+    function = builder.bitcast(address, convention.get_function_type(result, kinds).as_pointer())
+    status, returned = convention.call_function(builder, function, result, kinds, values)
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return returned
+
+
+def _look_up(context: Any, module: Any) -> Any:
+    """(where it is kept, key, key's length) -> the address, or null with a Python exception set."""
+    pointer = cgutils.voidptr_t
+    kind = ir.FunctionType(pointer, [pointer.as_pointer(), pointer, cgutils.intp_t])
+    function = cgutils.get_or_insert_function(module, kind, "look_up")
+    if not function.is_declaration:
+        return function
+    function.linkage = "internal"
+    function.attributes.add("noinline")
+    builder = ir.IRBuilder(function.append_basic_block())
+    python, (known, key, length) = context.get_python_api(builder), function.args
+    with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(known))):
+        lock = python.gil_ensure()
+        finder = builder.bitcast(ir.GlobalVariable(module, cgutils.int8_t, _FINDER), python.pyobj)
+        text = python.bytes_from_string_and_size(key, length)
+        found = python.call_function_objargs(finder, [text])
+        with builder.if_then(cgutils.is_not_null(builder, found)):
+            builder.store(python.long_as_voidptr(found), known)
+        python.decref(text)
+        python.decref(found)
+        python.gil_release(lock)
+    builder.ret(builder.load(known))
+    return function

@@ -1,0 +1,52 @@
+"""numba's compiler, less the work that functions on records do not need."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from numba.core import codegen, compiler, types
+
+_RESOLVED: dict[tuple[Any, ...], Any] = {}
+
+
+class _OptimisedOnce(codegen.JITCodeLibrary):
+    """numba optimises three times, to prune the reference counts that a record's arrays do not have."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class QuickCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _OptimisedOnce(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        with _remembering_types(self.state.typingctx):
+            return super().compile_extra(function)
+
+
+@contextmanager
+def _remembering_types(context: Any) -> Iterator[None]:
+    """numba tries every known meaning of `+` or `[]` anew, each time that it meets one."""
+    if "resolve_function_type" in vars(context):
+        yield
+        return
+    resolve = context.resolve_function_type
+
+    def remembering(function: Any, kinds: Any, keywords: Any) -> Any:
+        if keywords or type(function) is not types.Function:
+            return resolve(function, kinds, keywords)
+        if (key := (function, *kinds)) not in _RESOLVED:
+            _RESOLVED[key] = resolve(function, kinds, keywords)
+        return _RESOLVED[key]
+
+    context.resolve_function_type = remembering
+    try:
+        yield
+    finally:
+        del context.resolve_function_type
