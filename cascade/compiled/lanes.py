@@ -1,6 +1,6 @@
 """Eight numbers that compiled code treats as one, so that eight power flows share each instruction.
 
-An array of lanes has a last axis of `WIDTH`.
+An array of lanes has a last axis of `WIDTH`, and either precision.
 """
 
 from __future__ import annotations
@@ -13,14 +13,14 @@ from numba.extending import intrinsic
 from cascade.compiled.vectors import VectorType, as_vector
 
 WIDTH = 8
-_LANES = VectorType(WIDTH)
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     array = context.make_array(kinds[0])(context, builder, values[0])
     row, part = (context.cast(builder, values[i], kinds[i], types.int64) for i in (1, 2))
     place = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), part)
-    return builder.gep(builder.bitcast(array.data, _LANES.llvm.as_pointer()), [place])
+    lanes = VectorType(WIDTH, kinds[0].dtype)
+    return builder.gep(builder.bitcast(array.data, lanes.llvm.as_pointer()), [place])
 
 
 @intrinsic
@@ -28,9 +28,9 @@ def load(typing_context: Any, array: Any, row: Any, part: Any) -> Any:
     """array[row, part, :]"""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature.args, values), align=8)
+        return builder.load(_address(context, builder, signature.args, values), align=4)
 
-    return _LANES(array, row, part), generate
+    return VectorType(WIDTH, array.dtype)(array, row, part), generate
 
 
 @intrinsic
@@ -38,17 +38,23 @@ def store(typing_context: Any, array: Any, row: Any, part: Any, value: Any) -> A
     """array[row, part, :] = value"""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = as_vector(context, builder, signature.args[3], values[3], _LANES)
-        builder.store(vector, _address(context, builder, signature.args, values), align=8)
+        vector = as_vector(context, builder, signature.args[3], values[3], VectorType(WIDTH, array.dtype))
+        builder.store(vector, _address(context, builder, signature.args, values), align=4)
 
     return types.none(array, row, part, value), generate
 
 
-@intrinsic
-def spread(typing_context: Any, number: Any) -> Any:
-    """The same number in each lane."""
+def _conversion(number: Any) -> Any:
+    lanes = VectorType(WIDTH, number)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return as_vector(context, builder, number, values[0], _LANES)
+    @intrinsic
+    def convert(typing_context: Any, value: Any) -> Any:
+        return lanes(value), lambda context, builder, _, values: as_vector(
+            context, builder, value, values[0], lanes
+        )
 
-    return _LANES(number), generate
+    return convert
+
+
+# Lanes of one precision, from other lanes or from one number for all.
+double, single = _conversion(types.float64), _conversion(types.float32)

@@ -87,7 +87,7 @@ class Record:
             value = np.require(value, kind.dtype, ("C", "W", "A"))
             if value.shape[1:] != kind.row:
                 raise TypeError(f"{name} must have rows of shape {kind.row}, not {value.shape[1:]}")
-            if kind.row == (4,) and value.ctypes.data % 32:
+            if kind == Layout(np.float64, (4,)) and value.ctypes.data % 32:
                 unaligned, value = value, aligned_zeros(*value.shape)
                 value[:] = unaligned
             words[word : word + 2] = value.ctypes.data, len(value)
@@ -152,6 +152,11 @@ class RecordType(types.Type):
     def __init__(self, cls: type) -> None:
         self.cls = cls
         super().__init__(f"{cls.__module__}.{cls.__qualname__}")
+
+    @property
+    def key(self) -> type:
+        """A class that a notebook defines again has the same name, and perhaps other fields."""
+        return self.cls
 
 
 Record._numba_type_ = RecordType(Record)  # type: ignore[attr-defined]

@@ -16,9 +16,10 @@ POSITION = ir.IntType(32)
 class VectorType(types.Type):
     """LLVM splits a vector where the registers are narrower."""
 
-    def __init__(self, width: int) -> None:
-        self.llvm = ir.VectorType(ir.DoubleType(), width)
-        super().__init__(f"Vector{width}")
+    def __init__(self, width: int, number: Any = types.float64) -> None:
+        self.number = number
+        self.llvm = ir.VectorType(ir.DoubleType() if number == types.float64 else ir.FloatType(), width)
+        super().__init__(f"Vector{width}({number})")
 
 
 @register_model(VectorType)
@@ -32,10 +33,12 @@ def shuffled(builder: Any, vector: Any, positions: tuple[int, ...]) -> Any:
 
 
 def as_vector(context: Any, builder: Any, kind: Any, value: Any, wanted: VectorType) -> Any:
-    """A number is repeated in each place."""
+    """A number is repeated in each place; a vector of the other precision is converted."""
     if kind == wanted:
         return value
-    number = context.cast(builder, value, kind, types.float64)
+    if isinstance(kind, VectorType):
+        return (builder.fpext if wanted.number == types.float64 else builder.fptrunc)(value, wanted.llvm)
+    number = context.cast(builder, value, kind, wanted.number)
     first = builder.insert_element(wanted.llvm(ir.Undefined), number, POSITION(0))
     return shuffled(builder, first, (0,) * wanted.llvm.count)
 
@@ -70,7 +73,8 @@ def _define(operators: tuple[Any, ...], instruction: str) -> None:
         return getattr(builder, instruction)(*vectors, flags=("contract",))
 
     def typer(one: Any, other: Any) -> Any:
-        return next((kind for kind in (one, other) if isinstance(kind, VectorType)), None)
+        vectors = [kind for kind in (one, other) if isinstance(kind, VectorType)]
+        return max(vectors, key=lambda kind: kind.number.bitwidth, default=None)
 
     for symbol in operators:
         type_callable(symbol)(lambda context: typer)

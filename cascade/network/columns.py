@@ -26,7 +26,8 @@ def numbers(net: pandapowerNet, table: str, column: str, default: float | None =
         values = np.full(len(frame), np.nan)
     else:
         try:
-            values = frame[column].to_numpy(float, na_value=np.nan)
+            given = frame[column]
+            values = given.to_numpy() if given.dtype == float else given.to_numpy(float, na_value=np.nan)
         except (TypeError, ValueError) as error:
             raise InputError(f"the column {column} of the table {table} must hold numbers: {error}") from None
     if default is not None:
@@ -52,7 +53,9 @@ def bus_positions(net: pandapowerNet, table: str, column: str) -> NDArray[np.int
     if not len(net[table]):
         return np.zeros(0, np.int64)
     buses = net[table][column].to_numpy()
-    positions = net.bus.index.get_indexer(buses)
+    index = net.bus.index.to_numpy()
+    is_position = buses.dtype.kind in "iu" and 0 <= buses.min() <= buses.max() < len(index)
+    positions = buses if is_position and (index[buses] == buses).all() else net.bus.index.get_indexer(buses)
     if (lost := np.flatnonzero(positions < 0)).size:
         raise InputError(
             f"{labels(net, table, lost)[0]} is at bus {buses[lost[0]]}, which the grid does not have"

@@ -24,8 +24,8 @@ def starts(system: System, network: Network, topology: Topology, net: pp.pandapo
     state = system.state
     set_points = state.node_set_vm[state.node_set_vm > 0]
     vm = set_points.mean() if len(set_points) else 1.0
-    unloaded = dc_angles(system, network, loaded=False)
     yield vm * np.exp(1j * dc_angles(system, network, loaded=True))
+    unloaded = dc_angles(system, network, loaded=False)
     yield np.exp(1j * unloaded)
     for solved in (net, _solved_by_pandapower(net)):
         if solved is not None and solved.res_bus.index.equals(net.bus.index):

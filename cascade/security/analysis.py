@@ -12,7 +12,7 @@ import pandapower as pp
 import pandas as pd
 
 from cascade.arrays import codes
-from cascade.arrays.records import Cases, System
+from cascade.arrays.records import Cases
 from cascade.engine.batch import Outages, Simulator, blank_cases
 from cascade.engine.model import rules_of
 from cascade.execution.workers import run_tasks, thread_count
@@ -22,7 +22,7 @@ from cascade.network.topology import build_topology
 from cascade.prefault import solution
 from cascade.prefault.splitting import splitting_elements, with_switches_open
 from cascade.security.loop import SOLVED, solve_in_lanes, solve_loadings, solve_rest
-from cascade.security.records import Intact, new_lanes
+from cascade.security.records import intact_of, new_lanes
 from cascade.settings import CommonSettings
 from grids.elements.names import ElementNames
 from grids.errors import InputError
@@ -67,7 +67,7 @@ class PowerFlows:
         solution.solve_cold(system, network, topology, net)
         unit_range = (system.state.unit_min, system.state.unit_max)
         self._point = OperatingPoint(network, topology, system.limits, system.state, unit_range, [])
-        self._intact = _intact(system)
+        self._intact = intact_of(system)
         vm, solved = self._solve(angles=False)
         self.vm_pu: pd.DataFrame = pd.DataFrame(vm, self._index, self._buses, copy=False)
         self.converged: pd.Series = pd.Series(solved, self._index, name="converged")
@@ -105,8 +105,7 @@ class PowerFlows:
 
         def run(task: int) -> None:
             if not hasattr(own, "lanes"):
-                own.lanes = new_lanes(point.topology.pattern, point.network.first_unit)
-                own.system, own.loop = self._plain.set_up(point)
+                own.lanes = new_lanes(self._intact)
             span = slice(cuts[task], cuts[task + 1])
             part, rows = outages.between(span.start, span.stop), out[span]
             cases = self._cases(part)
@@ -119,7 +118,8 @@ class PowerFlows:
                 )
                 solve_rest(*self._plain.set_up(split), single, rows[case : case + 1], angles)
                 cases.case_outcome[case] = single.case_outcome[0]
-            solve_rest(own.system, own.loop, cases, rows, angles)
+            if (cases.case_outcome == codes.NOT_RUN).any():
+                solve_rest(*self._plain.set_up(point), cases, rows, angles)
             solved[span] = cases.case_outcome == SOLVED
 
         deque(run_tasks(run, range(len(cuts) - 1), self._threads, ordered=False), maxlen=0)
@@ -129,25 +129,6 @@ class PowerFlows:
         cases = blank_cases(self._point, outages, None)
         cases.case_outcome[:] = codes.NOT_RUN
         return cases
-
-
-def _intact(system: System) -> Intact:
-    state, grid, pattern = system.state, system.grid, system.pattern
-    draw = state.node_demand + state.node_other_draw
-    y_value = state.y_value.copy()
-    y_value[grid.node_diagonal] += draw[:, 2].conj()
-    column_block = np.empty_like(state.lower_block)
-    column_block[np.argsort(pattern.upper_column, kind="stable")] = state.lower_block
-    return Intact(
-        pattern=pattern,
-        state=state,
-        y_value=y_value,
-        node_fixed_draw=draw[:, 0] - np.bincount(grid.unit_node, state.unit_p * state.unit_on, len(draw)),
-        node_current_draw=draw[:, 1],
-        node_keep=np.where(np.column_stack([state.node_holds_angle, state.node_holds_vm]), 0.0, 1.0),
-        column_block=column_block,
-        tolerance=grid.tolerance,
-    )
 
 
 def power_flows(

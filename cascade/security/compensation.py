@@ -13,7 +13,7 @@ import numpy as np
 
 from cascade.arrays.records import Grid
 from cascade.compiled import compiled, inlined
-from cascade.compiled.lanes import WIDTH, load, spread, store
+from cascade.compiled.lanes import WIDTH, double, load, store
 from cascade.powerflow.factors import block_at
 from cascade.security.outage import node_at, terminal_of
 from cascade.security.records import Intact, Lanes
@@ -121,7 +121,7 @@ def _invert(lanes: Lanes, lane: int) -> bool:
     """C, by Gauss-Jordan elimination with row pivoting."""
     work, size = lanes.work, 2 * lanes.lane_terminals[lane]
     for row in range(size):
-        total = spread(0.0)
+        total = double(0.0)
         for inner in range(size):
             total += work[_CHANGE, row, inner] * load(work, _COUPLING, inner)
         store(work, _MATRIX, row, total)
@@ -164,7 +164,7 @@ def add_along_path(lanes: Lanes, lane: int) -> None:
 def correct(lanes: Lanes, lane: int) -> None:
     """Between the two sweeps: f -= F C W' f."""
     step, work, size = lanes.node_step, lanes.work, 2 * lanes.lane_terminals[lane]
-    total = spread(0.0)
+    total = double(0.0)
     for place in path_of(lanes, lane):
         node = lanes.path_node[place]
         total += step[node, 0, lane] * load(lanes.path_backward, place, 0)

@@ -12,6 +12,7 @@ from cascade.compiled.lanes import WIDTH
 from cascade.engine.simulation import Loop, begin
 from cascade.powerflow.actions import prepare
 from cascade.powerflow.damped import solve_damped, start_on_upper_side
+from cascade.powerflow.factors import nodes_alive
 from cascade.powerflow.loadings import measure_loadings, node_of_circuit
 from cascade.powerflow.newton import solve
 from cascade.security.compensation import add_along_path, correct, end_power, set_up_correction
@@ -31,8 +32,7 @@ def solve_in_lanes(grid: Grid, intact: Intact, lanes: Lanes, cases: Cases, out: 
     """Cases that it does not solve stay NOT_RUN."""
     waiting = 0
     for lane in range(WIDTH):
-        lanes.lane_case[lane] = IDLE
-        _reset(intact, lanes, lane)
+        _empty(intact, lanes, lane, False)
     while True:
         busy = 0
         for lane in range(WIDTH):
@@ -55,12 +55,11 @@ def solve_in_lanes(grid: Grid, intact: Intact, lanes: Lanes, cases: Cases, out: 
                 continue
             worst, squares = lanes.error[0, 0, lane], lanes.error[0, 1, lane]
             if worst < intact.tolerance**2 and squares < np.inf:
+                _empty(intact, lanes, lane, angles)
                 _write(grid, intact.state, lanes, lane, out[case], angles)
                 cases.case_outcome[case] = SOLVED
-            elif _is_gaining(lanes, lane, squares):
-                continue
-            lanes.lane_case[lane] = IDLE
-            _reset(intact, lanes, lane)
+            elif not _is_gaining(lanes, lane, squares):
+                _empty(intact, lanes, lane, False)
 
 
 @inlined
@@ -72,11 +71,15 @@ def _is_gaining(lanes: Lanes, lane: int, squares: float) -> bool:
 
 
 @compiled
-def _reset(intact: Intact, lanes: Lanes, lane: int) -> None:
-    for node in range(len(intact.state.node_v)):
-        v = intact.state.node_v[node]
-        lanes.node_v[node, 0, lane], lanes.node_v[node, 1, lane] = v.real, v.imag
-        lanes.node_step[node, 0, lane] = lanes.node_step[node, 1, lane] = 0.0
+def _empty(intact: Intact, lanes: Lanes, lane: int, angles: bool) -> None:
+    """Back to the intact grid. `node_result` keeps the lane's angles, or the squares of its magnitudes."""
+    v, own = lanes.node_v, np.uint64(lane)
+    lanes.lane_case[lane] = IDLE
+    for node in nodes_alive(intact.state):
+        real, imag, start = v[node, 0, own], v[node, 1, own], intact.state.node_v[node]
+        lanes.node_result[node] = np.arctan2(imag, real) if angles else real * real + imag * imag
+        v[node, 0, own], v[node, 1, own] = start.real, start.imag
+        lanes.node_step[node, 0, own] = lanes.node_step[node, 1, own] = 0.0
 
 
 @compiled
@@ -108,21 +111,22 @@ def _note_outflows(grid: Grid, lanes: Lanes, lane: int) -> None:
         own, shared = end_power(grid, end, near, far)
         lanes.node_outflow[node, 0, lane] += (own + shared).real
         lanes.node_outflow[node, 1, lane] += (own + shared).imag
-        lanes.node_has_outflow[node] = True
+        lanes.node_is_special[node] = True
 
 
 @compiled
 def _write(grid: Grid, state: State, lanes: Lanes, lane: int, row: Table, angles: bool) -> None:
-    v = lanes.node_v
+    result = lanes.node_result
     if lanes.lane_cut_off[lane] >= 0:
         set_out(grid, lanes, lane, True)
         _, size = smaller_side(grid, state, lanes, lanes.lane_cut_off[lane])
         set_out(grid, lanes, lane, False)
         for node in lanes.node_queue[:size]:
-            v[node, 0, lane] = np.nan
+            result[node] = np.nan
     for bus in range(len(row)):
-        node = np.uint64(grid.bus_node[bus])
-        row[bus] = _shown(v[node, 0, lane], v[node, 1, lane], state.node_island[node] >= 0, angles)
+        row[bus] = result[np.uint64(grid.bus_node[bus])]
+    for bus in range(0 if angles else len(row)):  # on its own, this loop takes several at a time
+        row[bus] = np.sqrt(row[bus])
 
 
 @inlined

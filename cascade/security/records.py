@@ -7,16 +7,16 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from cascade.arrays.records import Pattern, State
+from cascade.arrays.records import Pattern, State, System
 from cascade.compiled.lanes import WIDTH
 from cascade.compiled.record import (
     Blocks,
     Complexes,
     Flags,
     Floats,
+    Indices,
     Ints,
     Layout,
-    Pairs,
     Record,
     aligned_zeros,
 )
@@ -26,6 +26,9 @@ MAX_BRANCHES = 4
 IDLE = -1
 
 LanePairs = Annotated[NDArray[np.float64], Layout(np.float64, (2, WIDTH))]
+SinglePairs = Annotated[NDArray[np.float32], Layout(np.float32, (2,))]
+SingleBlocks = Annotated[NDArray[np.float32], Layout(np.float32, (4,))]
+SingleLanePairs = Annotated[NDArray[np.float32], Layout(np.float32, (2, WIDTH))]
 Squares = Annotated[NDArray[np.float64], Layout(np.float64, (WIDTH, WIDTH))]
 Rows = Annotated[NDArray[np.int64], Layout(np.int64, (MAX_TERMINALS,))]
 
@@ -35,10 +38,16 @@ class Intact(Record):
 
     pattern: Pattern
     state: State
-    y_value: Complexes  # with the constant-impedance loads on its diagonal
+    node_self: Complexes  # its own admittance, with the constant-impedance loads
+    mutual_start: Indices  # the other admittances, by rows
+    mutual_column: Indices
+    mutual_value: Complexes
     node_fixed_draw: Complexes  # less the units' output
     node_current_draw: Complexes  # times vm
-    node_keep: Pairs  # 0 for an equation whose unknown is held
+    node_keep: SinglePairs  # 0 for an equation whose unknown is held
+    lower_block: SingleBlocks
+    upper_block: SingleBlocks
+    node_inverse_pivot: SingleBlocks
     column_block: Blocks  # L by columns, in the places of the entries of U
     tolerance: float
 
@@ -47,9 +56,10 @@ class Lanes(Record):
     """One thread's working space. In a `LanePairs` of voltages or steps, each lane is an outage."""
 
     node_v: LanePairs
-    node_step: LanePairs
+    node_step: SingleLanePairs
     node_outflow: LanePairs  # what branches that are out would carry; 0 between sweeps
-    node_has_outflow: Flags
+    node_is_special: Flags  # it has an outflow, or draws a constant current
+    node_result: Floats
     node_mark: Ints
     node_queue: Ints
     circuit_is_out: Flags
@@ -76,16 +86,43 @@ class Lanes(Record):
     mark: int = 0
 
 
-def new_lanes(pattern: Pattern, circuits: int) -> Lanes:
+def intact_of(system: System) -> Intact:
+    state, grid, pattern = system.state, system.grid, system.pattern
+    draw = state.node_demand + state.node_other_draw
+    column_block = np.empty_like(state.lower_block)
+    column_block[np.argsort(pattern.upper_column, kind="stable")] = state.lower_block
+    return Intact(
+        pattern=pattern,
+        state=state,
+        node_self=state.y_value[grid.node_diagonal] + draw[:, 2].conj(),
+        mutual_start=pattern.y_start - np.arange(len(pattern.y_start)),
+        mutual_column=np.delete(pattern.y_column, grid.node_diagonal),
+        mutual_value=np.delete(state.y_value, grid.node_diagonal),
+        node_fixed_draw=draw[:, 0] - np.bincount(grid.unit_node, state.unit_p * state.unit_on, len(draw)),
+        node_current_draw=draw[:, 1],
+        node_keep=~np.column_stack([state.node_holds_angle, state.node_holds_vm]),
+        lower_block=state.lower_block,
+        upper_block=state.upper_block,
+        node_inverse_pivot=state.node_inverse_pivot,
+        column_block=column_block,
+        tolerance=grid.tolerance,
+    )
+
+
+def new_lanes(intact: Intact) -> Lanes:
+    pattern, circuits = intact.pattern, len(intact.state.circuit_on)
     nodes = len(pattern.node_parent)
     depth = [0] * (nodes + 1)
     for node, parent in zip(range(nodes - 1, -1, -1), pattern.node_parent[::-1].tolist(), strict=True):
         depth[node] = depth[parent] + 1
     paths = WIDTH * min(MAX_TERMINALS * max(depth), nodes)
-    by_node = ("node_v", "node_step", "node_outflow", "node_forward", "node_backward")
+    by_node = ("node_v", "node_outflow", "node_forward", "node_backward")
     return Lanes.zeros(
         {"node": nodes, "circuit": circuits, "path": paths, "lane": WIDTH},
         **{name: aligned_zeros(nodes, 2, WIDTH) for name in by_node},
+        node_step=aligned_zeros(nodes, 2, WIDTH // 2).view(np.float32),
+        node_is_special=intact.node_current_draw != 0,
+        node_result=np.full(nodes, np.nan),
         path_forward=aligned_zeros(paths, 2, WIDTH),
         path_backward=aligned_zeros(paths, 2, WIDTH),
         lane_correction=aligned_zeros(WIDTH, WIDTH, WIDTH),
