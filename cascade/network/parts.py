@@ -29,7 +29,7 @@ def hosts_of(net: pp.pandapowerNet) -> dict[str, str]:
     named = {
         f"{table}:{index}": (host, set(buses))
         for table, ends in (("shunt", ["bus"]), ("impedance", ["from_bus", "to_bus"]))
-        if "trips_with" in (frame := net[table][flags(net[table], "in_service")])
+        if "trips_with" in net[table] and len(frame := net[table][flags(net[table], "in_service")])
         for index, host, buses in zip(
             frame.index, texts_of(frame, "trips_with"), frame[ends].to_numpy(), strict=True
         )

@@ -16,7 +16,7 @@ from cascade.arrays.records import Cases
 from cascade.engine.batch import Outages, Simulator, blank_cases
 from cascade.engine.model import rules_of
 from cascade.execution.workers import run_tasks, thread_count
-from cascade.network.grid import read_network
+from cascade.network.grid import Network, read_network
 from cascade.network.point import OperatingPoint
 from cascade.network.topology import build_topology
 from cascade.prefault import solution
@@ -51,15 +51,12 @@ class PowerFlows:
             labels = dict.fromkeys(network.labels[circuit] for circuit in np.flatnonzero(chosen))
             contingencies = [label for label in labels if label not in network.hosts]
         texts = [contingencies] if isinstance(contingencies, str) else list(contingencies)
-        names = ElementNames(net)
-        known = network.numbers
-        named = [[text] if isinstance(text, str) and text in known else names.split(text) for text in texts]
         if len(texts) * len(net.bus) > _MAX_VALUES:
             raise InputError(
                 f"{len(texts):,} contingencies by {len(net.bus):,} buses would take over 4 GB; "
                 "give them in several calls"
             )
-        self._outages = Outages.of([network.outage(elements) for elements in named])
+        self._outages = _outages(net, network, texts)
         self._index, self._buses = (
             pd.Index(texts, dtype=object, name="contingency"),
             net.bus.index.rename("bus"),
@@ -129,6 +126,18 @@ class PowerFlows:
         cases = blank_cases(self._point, outages, None)
         cases.case_outcome[:] = codes.NOT_RUN
         return cases
+
+
+def _outages(net: pp.pandapowerNet, network: Network, texts: list[str]) -> Outages:
+    names = network.branches.circuit_labels
+    first = dict(zip(reversed(names), range(len(names) - 1, -1, -1), strict=True))
+    if not network.hosts.keys() & first and all(
+        isinstance(text, str) and text.startswith(("line:", "trafo:")) and text in first for text in texts
+    ):  # as most lists are
+        return Outages(np.arange(len(texts) + 1), np.array([first[text] for text in texts], np.int64))
+    split, known = ElementNames(net).split, network.numbers
+    named = [[text] if isinstance(text, str) and text in known else split(text) for text in texts]
+    return Outages.of([network.outage(elements) for elements in named])
 
 
 def power_flows(
