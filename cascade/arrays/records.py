@@ -165,7 +165,8 @@ class State(Record):
     topologies: int = 0  # counts the changes of what is connected
     idle_solves: int = 0  # in this step, since anything was last disconnected
     seed: int = 0  # of what is drawn at random; 0 for no draws
-    topology_changed: bool = True
+    topology_changed: bool = True  # the islands, or their units, may be others
+    is_rewired: bool = False  # a circuit has opened
     devices_changed: bool = True
     is_unchanged: bool = False  # a mechanism has looked, and found nothing to do
     degraded: bool = False
@@ -187,6 +188,7 @@ class Scratch(Record):
     node_iterate_v: Complexes
     node_iterate_vm: Floats
     node_queue: Ints
+    node_side: Steps
     node_is_vetted: Flags  # damped Newton has solved its island
     unit_share: Floats
     circuit_trip_s: Floats  # of an overloaded circuit: the time left at its present loading

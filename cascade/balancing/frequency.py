@@ -17,7 +17,15 @@ from cascade.balancing.imbalance import OVERFREQUENCY, UNBALANCED, has_collapsed
 from cascade.compiled import compiled, inlined
 from cascade.compiled.record import Floats, Ints, Record
 from cascade.mechanism import Cause, Inputs, Mechanism
-from cascade.powerflow.actions import black_out, cut_device, log_event, log_routine, shed_device, trip_unit
+from cascade.powerflow.actions import (
+    black_out,
+    cut_device,
+    has_changed,
+    log_event,
+    log_routine,
+    shed_device,
+    trip_unit,
+)
 from cascade.powerflow.factors import nodes_of, units_of
 from cascade.powerflow.newton import at_voltage, evaluate
 from cascade.settings import CommonSettings, Pair, setting
@@ -147,7 +155,7 @@ def review(system: System, own: Response, island: int) -> bool:
             state.unit_settled_p[unit] = (
                 state.unit_p[unit] + deficit * system.limits.unit_weight[unit] / weight
             )
-    return state.devices_changed or state.topology_changed
+    return has_changed(system)
 
 
 @compiled

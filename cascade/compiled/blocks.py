@@ -51,6 +51,16 @@ def load_pair(typing_context: Any, array: Any, place: Any) -> Any:
 
 
 @intrinsic
+def stacked(typing_context: Any, upper: Any, lower: Any) -> Any:
+    """Two pairs as the rows of a block."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.shuffle_vector(*values, ir.VectorType(POSITION, 4)([0, 1, 6, 7]))
+
+    return _BLOCK(_BLOCK, _BLOCK), generate
+
+
+@intrinsic
 def store_pair(typing_context: Any, array: Any, place: Any, value: Any) -> Any:
     """Stores the upper row."""
 
@@ -102,6 +112,12 @@ aabb, aacc, abab, acac, badc, bbdd, cdab, cdcd, dbca = map(
 @inlined
 def times_block(x: Block, y: Block) -> Block:
     return aacc(x) * abab(y) + bbdd(x) * cdcd(y)
+
+
+@inlined
+def times_complex(x: Block, y: Block) -> Block:
+    """Each row is a complex number."""
+    return aacc(x) * y + bbdd(x) * badc(y) * block(-1.0, 1.0, -1.0, 1.0)
 
 
 @inlined

@@ -25,7 +25,7 @@ from cascade.control.orders import (
 from cascade.mechanism import Cause, Inputs, Mechanism
 from cascade.network.grid import Network
 from cascade.powerflow.actions import give_up, pending
-from cascade.powerflow.loadings import node_of, node_of_circuit
+from cascade.powerflow.loadings import node_of, node_of_circuit, power_into
 from cascade.powerflow.timers import SCHEME, draw, has_run_out, run_timer
 from grids.notes import Note
 from grids.registers.schemes import CONDITIONS
@@ -150,11 +150,7 @@ def _is_met(system: System, rules: Rules, condition: int) -> bool:
         ):
             is_out = True
         elif is_circuit:
-            branch = grid.circuit_start[element]
-            near, far = state.node_v[grid.branch_node[branch, 0]], state.node_v[grid.branch_node[branch, 1]]
-            flow += (
-                near * (grid.branch_self[branch, 0] * near + grid.branch_mutual[branch, 0] * far).conjugate()
-            ).real
+            flow += power_into(system, 2 * grid.circuit_start[element]).real
             loading = max(loading, state.circuit_loading[element])
     seen = loading if kind <= LOADING_BELOW else flow
     return is_out if kind == OUT else seen > value if kind in (LOADING_ABOVE, FLOW_ABOVE) else seen < value

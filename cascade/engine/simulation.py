@@ -14,7 +14,7 @@ from cascade.compiled import compiled, inlined
 from cascade.compiled.calls import Calls, call, call_for_bool, call_for_float
 from cascade.compiled.record import Ints, Record, copy_bytes
 from cascade.engine.indices import remember_worst, summarise
-from cascade.powerflow.actions import give_up, prepare, take_out
+from cascade.powerflow.actions import give_up, has_changed, prepare, take_out
 from cascade.powerflow.factors import nodes_of
 from cascade.powerflow.loadings import measure_loadings
 from cascade.powerflow.newton import solve
@@ -95,7 +95,7 @@ def _review(system: System, loop: Loop) -> bool:
                 if state.idle_solves > _MAX_IDLE_SOLVES:
                     give_up(system, nodes_of(state, island)[0], GIVEN_UP)
                 break
-    if state.topology_changed or state.devices_changed:  # a large grid collapses in thousands of trips
+    if has_changed(system):  # a large grid collapses in thousands of trips
         state.idle_solves = 0
     return again
 

@@ -8,6 +8,7 @@ from cascade.arrays.codes import DEAD, ISLANDING, OUTAGE
 from cascade.arrays.records import System
 from cascade.compiled import compiled, inlined
 from cascade.powerflow import islands
+from cascade.powerflow.cuts import STILL_JOINED, smaller_side
 from cascade.powerflow.factors import mark_stale
 
 
@@ -39,13 +40,17 @@ def pending(system: System, node: int) -> None:
 
 @compiled
 def open_circuit(system: System, circuit: int, cause: int, value: float) -> None:
-    state = system.state
+    grid, state, scratch = system.grid, system.state, system.scratch
     if not state.circuit_on[circuit]:
         return
     state.circuit_on[circuit] = False
-    state.topology_changed = True
+    state.is_rewired = True
     log_event(system, cause, circuit, 0.0, value)
     reassemble(system, circuit)
+    for branch in range(grid.circuit_start[circuit], grid.circuit_start[circuit + 1]):
+        if not state.topology_changed:
+            end, _ = smaller_side(grid, state.circuit_on, scratch.node_side, scratch.node_queue, 2 * branch)
+            state.topology_changed = end != STILL_JOINED
 
 
 @compiled
@@ -158,12 +163,18 @@ def take_out(system: System, element: int) -> None:
             black_out(system, node, OUTAGE)
 
 
+@inlined
+def has_changed(system: System) -> bool:
+    """Whether anything was disconnected since the last solution."""
+    return system.state.topology_changed or system.state.is_rewired or system.state.devices_changed
+
+
 @compiled
 def prepare(system: System) -> None:
     """Find the islands, lose those without a source, and give each its reference and set points."""
     state = system.state
+    state.topologies += state.topology_changed or state.is_rewired
     if state.topology_changed:
-        state.topologies += 1
         islands.find_islands(system)
         for node in range(len(state.node_island)):
             if state.node_island[node] < DEAD:
@@ -174,4 +185,4 @@ def prepare(system: System) -> None:
     if state.devices_changed:
         islands.sum_devices(system)
     islands.hold_voltages(system)
-    state.topology_changed = state.devices_changed = False
+    state.topology_changed = state.is_rewired = state.devices_changed = False

@@ -7,31 +7,60 @@ import numpy as np
 from cascade.arrays.codes import CURRENT, DEAD, MEAN_MVA
 from cascade.arrays.records import System
 from cascade.compiled import compiled, inlined
+from cascade.compiled.blocks import (
+    Block,
+    cdab,
+    entries,
+    load_block,
+    load_pair,
+    row_sums,
+    stacked,
+    times_complex,
+)
+from cascade.compiled.vectors import root
+from cascade.powerflow.cuts import node_at
 
 _MARGIN = 1e-7  # of the limit: what the solver's tolerance could explain
 
 
 @inlined
-def _end_loading(system: System, branch: int, side: int) -> float:
-    grid, state = system.grid, system.state
-    near, far = grid.branch_node[branch, side], grid.branch_node[branch, 1 - side]
-    current = grid.branch_self[branch, side] * state.node_v[near]
-    current += grid.branch_mutual[branch, side] * state.node_v[far]
-    loading = np.sqrt(current.real**2 + current.imag**2) * grid.branch_per_rating[branch, side]
-    return loading if system.rules.loading_kind == CURRENT else loading * state.node_vm[near]
+def _currents(system: System, branch: int) -> Block:
+    """Into its two ends, a row for each."""
+    grid, v = system.grid, system.state.node_v
+    ends = stacked(load_pair(v, grid.branch_node[branch, 0]), load_pair(v, grid.branch_node[branch, 1]))
+    own, mutual = load_block(grid.branch_self, branch), load_block(grid.branch_mutual, branch)
+    return times_complex(own, ends) + times_complex(mutual, cdab(ends))
+
+
+@inlined
+def power_into(system: System, end: int) -> complex:
+    grid, v, branch = system.grid, system.state.node_v, end >> 1
+    near, far = v[node_at(grid, end)], v[node_at(grid, end ^ 1)]
+    return (
+        near
+        * (grid.branch_self[branch, end & 1] * near + grid.branch_mutual[branch, end & 1] * far).conjugate()
+    )
 
 
 @compiled
 def measure_loadings(system: System) -> None:
-    grid, state = system.grid, system.state
-    for circuit in range(len(state.circuit_on)):
-        loading = 0.0
-        for branch in range(grid.circuit_start[circuit], grid.circuit_start[circuit + 1]):
-            if state.circuit_on[circuit] and state.node_island[grid.branch_node[branch, 0]] != DEAD:
-                one, other = _end_loading(system, branch, 0), _end_loading(system, branch, 1)
-                is_mean = system.rules.loading_kind == MEAN_MVA and one > 0 and other > 0
-                loading = max(loading, (one + other) / 2 if is_mean else max(one, other))
-        state.circuit_loading[circuit] = loading / system.limits.circuit_limit[circuit]
+    grid, state, kind = system.grid, system.state, system.rules.loading_kind
+    loadings = state.circuit_loading
+    for circuit in range(len(loadings)):
+        loadings[circuit] = 0.0
+    for branch in range(len(grid.branch_circuit)):
+        circuit, first = np.uint64(grid.branch_circuit[branch]), np.uint64(grid.branch_node[branch, 0])
+        if state.circuit_on[circuit] and state.node_island[first] != DEAD:
+            currents = _currents(system, branch)
+            squares = currents * currents
+            sizes = root(row_sums(squares)) * load_pair(grid.branch_per_rating, branch)
+            one, other, _, _ = entries(sizes)
+            if kind != CURRENT:
+                one, other = one * state.node_vm[first], other * state.node_vm[grid.branch_node[branch, 1]]
+            loading = (one + other) / 2 if kind == MEAN_MVA and one > 0 and other > 0 else max(one, other)
+            loadings[circuit] = max(loadings[circuit], loading)
+    for circuit in range(len(loadings)):
+        loadings[circuit] /= system.limits.circuit_limit[circuit]
 
 
 @inlined

@@ -15,15 +15,14 @@ from cascade.compiled import compiled, inlined
 from cascade.compiled.blocks import (
     Block,
     aabb,
-    aacc,
     abab,
     badc,
-    bbdd,
     block,
     cdcd,
     entries,
     load_pair,
     store_pair,
+    times_complex,
 )
 from cascade.compiled.vectors import larger
 from cascade.powerflow.factors import (
@@ -59,7 +58,7 @@ def evaluate(system: System, island: int) -> tuple[float, float]:
             )
         conjugate = abab(products) * block(1.0, -1.0, 1.0, -1.0) - badc(cdcd(products))  # of the current
         v, vm = load_pair(state.node_v, node), state.node_vm[node]
-        power = aacc(v) * conjugate + bbdd(v) * badc(conjugate) * block(-1.0, 1.0, -1.0, 1.0)
+        power = times_complex(v, conjugate)
         demand = _at_voltage(state.node_demand, node, vm)
         supply = power + _at_voltage(state.node_other_draw, node, vm) + demand
         store_pair(scratch.node_supply, node, supply)

@@ -14,6 +14,7 @@ from cascade.compiled import compiled, inlined
 from cascade.compiled.record import Flags, Floats, Pairs, Record
 from cascade.mechanism import Cause, Inputs, Mechanism
 from cascade.powerflow.actions import black_out, open_circuit, pending, shed_device
+from cascade.powerflow.loadings import power_into
 from cascade.powerflow.timers import has_run_out, run_timer
 from cascade.settings import CommonSettings, setting
 
@@ -121,12 +122,7 @@ def _most_charging(system: System, own: Relays) -> int:
         branch, circuit = end >> 1, grid.branch_circuit[end >> 1]
         is_high = _stands_out(system, own, grid.branch_node[branch, end & 1], 1.0) > 0
         if is_high and state.circuit_on[circuit] and own.limits.circuit_is_line[circuit]:
-            given = 0.0
-            for side in range(2):
-                near = state.node_v[grid.branch_node[branch, side]]
-                far = state.node_v[grid.branch_node[branch, 1 - side]]
-                current = grid.branch_self[branch, side] * near + grid.branch_mutual[branch, side] * far
-                given -= (near * current.conjugate()).imag
+            given = -(power_into(system, end) + power_into(system, end ^ 1)).imag
             if given > most * (1 + 1e-6):
                 found, most = end, given
     return found

@@ -14,6 +14,8 @@ from cascade.compiled.record import Complexes, Floats, Ints, Record
 from cascade.mechanism import Cause, Inputs, Mechanism
 from cascade.network.ratings import emergency_factors_of
 from cascade.powerflow.actions import open_circuit, pending
+from cascade.powerflow.cuts import node_at
+from cascade.powerflow.loadings import power_into
 from cascade.powerflow.timers import REACH, has_run_out, run_timer, varied
 from cascade.settings import CommonSettings, setting, spread
 
@@ -85,13 +87,11 @@ def set_up(inputs: Inputs) -> Relays | None:
 def _depth(system: System, zones: Zones, relay: int) -> float:
     """Above 1 inside the zone."""
     grid, state = system.grid, system.state
-    branch, side = zones.relay_end[relay] >> 1, zones.relay_end[relay] & 1
-    near, far = grid.branch_node[branch, side], grid.branch_node[branch, 1 - side]
-    if not state.circuit_on[grid.branch_circuit[branch]] or state.node_island[near] == DEAD:
+    end = zones.relay_end[relay]
+    near = node_at(grid, end)
+    if not state.circuit_on[grid.branch_circuit[end >> 1]] or state.node_island[near] == DEAD:
         return 0.0
-    v = state.node_v[near]
-    current = grid.branch_self[branch, side] * v + grid.branch_mutual[branch, side] * state.node_v[far]
-    seen = (current * v.conjugate() * zones.relay_turn[relay]).real
+    seen = (power_into(system, end).conjugate() * zones.relay_turn[relay]).real
     return float(seen / (zones.relay_pickup[relay] * state.node_vm[near] ** 2))
 
 

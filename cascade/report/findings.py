@@ -193,7 +193,9 @@ def _drivers(study: Assessment) -> list[str]:
                 * bool(narrative.model_remark(study.settings))
             )
         if (at_once := share[cuts & ~breaks].sum()) > _A_DRIVER:
-            drivers.append(f"{100 * at_once:.0f} % is load that is lost at once, and has no other supply")
+            drivers.append(
+                f"{100 * at_once:.0f} % is load that is lost at once: cut off, or shed for lack of generation"
+            )
     if len(study.periods) == 1:
         drivers.append("the one load level is taken to last all year (give --schedule)")
     return drivers

@@ -14,8 +14,9 @@ import numpy as np
 from cascade.arrays.records import Grid
 from cascade.compiled import compiled, inlined
 from cascade.compiled.lanes import WIDTH, double, load, store
+from cascade.powerflow.cuts import node_at
 from cascade.powerflow.factors import block_at
-from cascade.security.outage import node_at, terminal_of
+from cascade.security.outage import terminal_of
 from cascade.security.records import Intact, Lanes
 
 _CHANGE, _COUPLING, _MATRIX = range(3)  # the squares of `work`: D, W' F and I + D W' F

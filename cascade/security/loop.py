@@ -6,17 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cascade.arrays.codes import NOT_RUN
-from cascade.arrays.records import Cases, Grid, State, System
+from cascade.arrays.records import Cases, Grid, System
 from cascade.compiled import compiled, inlined
 from cascade.compiled.lanes import WIDTH
 from cascade.engine.simulation import Loop, begin
 from cascade.powerflow.actions import prepare
+from cascade.powerflow.cuts import node_at
 from cascade.powerflow.damped import solve_damped, start_on_upper_side
 from cascade.powerflow.factors import nodes_alive
 from cascade.powerflow.loadings import measure_loadings, node_of_circuit
 from cascade.powerflow.newton import solve
 from cascade.security.compensation import add_along_path, correct, end_power, set_up_correction
-from cascade.security.outage import describe, node_at, set_out, smaller_side, terminal_of
+from cascade.security.outage import cut_off_by, describe, set_out, terminal_of
 from cascade.security.records import IDLE, Intact, Lanes
 from cascade.security.sweeps import sweep_backward, sweep_forward
 
@@ -56,7 +57,7 @@ def solve_in_lanes(grid: Grid, intact: Intact, lanes: Lanes, cases: Cases, out: 
             worst, squares = lanes.error[0, 0, lane], lanes.error[0, 1, lane]
             if worst < intact.tolerance**2 and squares < np.inf:
                 _empty(intact, lanes, lane, angles)
-                _write(grid, intact.state, lanes, lane, out[case], angles)
+                _write(grid, lanes, lane, out[case], angles)
                 cases.case_outcome[case] = SOLVED
             elif not _is_gaining(lanes, lane, squares):
                 _empty(intact, lanes, lane, False)
@@ -115,11 +116,11 @@ def _note_outflows(grid: Grid, lanes: Lanes, lane: int) -> None:
 
 
 @compiled
-def _write(grid: Grid, state: State, lanes: Lanes, lane: int, row: Table, angles: bool) -> None:
+def _write(grid: Grid, lanes: Lanes, lane: int, row: Table, angles: bool) -> None:
     result = lanes.node_result
     if lanes.lane_cut_off[lane] >= 0:
         set_out(grid, lanes, lane, True)
-        _, size = smaller_side(grid, state, lanes, lanes.lane_cut_off[lane])
+        _, size = cut_off_by(grid, lanes, lanes.lane_cut_off[lane])
         set_out(grid, lanes, lane, False)
         for node in lanes.node_queue[:size]:
             result[node] = np.nan

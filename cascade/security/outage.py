@@ -5,14 +5,8 @@ from __future__ import annotations
 from cascade.arrays.codes import DEAD
 from cascade.arrays.records import Cases, Grid, State
 from cascade.compiled import compiled, inlined
+from cascade.powerflow.cuts import STILL_JOINED, node_at, smaller_side
 from cascade.security.records import MAX_BRANCHES, MAX_TERMINALS, Lanes
-
-_STILL_JOINED = -1
-
-
-@inlined
-def node_at(grid: Grid, end: int) -> int:
-    return grid.branch_node[end >> 1, end & 1]
 
 
 @compiled
@@ -32,14 +26,14 @@ def describe(grid: Grid, state: State, lanes: Lanes, lane: int, cases: Cases, ca
     set_out(grid, lanes, lane, True)
     is_simple = _allow_for_cut(grid, state, lanes, lane)
     for place in range(count):
-        lanes.circuit_is_out[grid.branch_circuit[lanes.lane_end[lane, place] >> 1]] = False
+        lanes.circuit_on[grid.branch_circuit[lanes.lane_end[lane, place] >> 1]] = True
     return is_simple and _list_terminals(grid, lanes, lane, count)
 
 
 @compiled
 def set_out(grid: Grid, lanes: Lanes, lane: int, is_out: bool) -> None:
     for place in range(lanes.lane_ends[lane]):
-        lanes.circuit_is_out[grid.branch_circuit[lanes.lane_end[lane, place] >> 1]] = is_out
+        lanes.circuit_on[grid.branch_circuit[lanes.lane_end[lane, place] >> 1]] = not is_out
 
 
 @compiled
@@ -47,8 +41,8 @@ def _allow_for_cut(grid: Grid, state: State, lanes: Lanes, lane: int) -> bool:
     """A side that is cut off keeps its end of the branch: it then hangs on the rest, and changes nothing."""
     count = lanes.lane_ends[lane]
     for place in range(0, count, 2):
-        end, size = smaller_side(grid, state, lanes, lanes.lane_end[lane, place])
-        if end == _STILL_JOINED:
+        end, size = cut_off_by(grid, lanes, lanes.lane_end[lane, place])
+        if end == STILL_JOINED:
             continue
         if count > 2:
             return False
@@ -60,40 +54,9 @@ def _allow_for_cut(grid: Grid, state: State, lanes: Lanes, lane: int) -> bool:
     return True
 
 
-@compiled
-def smaller_side(grid: Grid, state: State, lanes: Lanes, end: int) -> tuple[int, int]:
-    """Search from both ends of a branch until they meet, or one side is complete.
-
-    Returns that side's end, and its size; its nodes are then first in `node_queue`.
-    """
-    queue, marks = lanes.node_queue, lanes.node_mark
-    lanes.mark += 2
-    own = lanes.mark  # and one more for the other side
-    queue[0], queue[1] = node_at(grid, end), node_at(grid, end ^ 1)
-    if queue[0] == queue[1]:
-        return _STILL_JOINED, 0
-    marks[queue[0]], marks[queue[1]] = own, own + 1
-    done, size, own_waiting = 0, 2, 1
-    while 0 < own_waiting < size - done:
-        node = queue[done]
-        done += 1
-        own_waiting -= marks[node] == own
-        for near in grid.node_ends[grid.node_end_start[node] : grid.node_end_start[node + 1]]:
-            circuit, other = grid.branch_circuit[near >> 1], node_at(grid, near ^ 1)
-            if state.circuit_on[circuit] and not lanes.circuit_is_out[circuit]:
-                if marks[other] < own:
-                    marks[other], queue[size] = marks[node], other
-                    size += 1
-                    own_waiting += marks[node] == own
-                elif marks[other] != marks[node]:
-                    return _STILL_JOINED, 0
-    complete = own if own_waiting == 0 else own + 1
-    kept = 0
-    for node in queue[:size]:
-        if marks[node] == complete:
-            queue[kept] = node
-            kept += 1
-    return (end if complete == own else end ^ 1), kept
+@inlined
+def cut_off_by(grid: Grid, lanes: Lanes, end: int) -> tuple[int, int]:
+    return smaller_side(grid, lanes.circuit_on, lanes.node_side, lanes.node_queue, end)
 
 
 @compiled

@@ -18,6 +18,7 @@ from cascade.compiled.record import (
     Ints,
     Layout,
     Record,
+    Steps,
     aligned_zeros,
 )
 
@@ -60,9 +61,9 @@ class Lanes(Record):
     node_outflow: LanePairs  # what branches that are out would carry; 0 between sweeps
     node_is_special: Flags  # it has an outflow, or draws a constant current
     node_result: Floats
-    node_mark: Ints
+    node_side: Steps
     node_queue: Ints
-    circuit_is_out: Flags
+    circuit_on: Flags
 
     # For the low-rank correction. Here each lane is one of the terminals' equations.
     node_forward: LanePairs
@@ -83,7 +84,6 @@ class Lanes(Record):
     lane_iterations: Ints
     lane_last_error: Floats
     error: LanePairs
-    mark: int = 0
 
 
 def intact_of(system: System) -> Intact:
@@ -110,7 +110,7 @@ def intact_of(system: System) -> Intact:
 
 
 def new_lanes(intact: Intact) -> Lanes:
-    pattern, circuits = intact.pattern, len(intact.state.circuit_on)
+    pattern = intact.pattern
     nodes = len(pattern.node_parent)
     depth = [0] * (nodes + 1)
     for node, parent in zip(range(nodes - 1, -1, -1), pattern.node_parent[::-1].tolist(), strict=True):
@@ -118,10 +118,11 @@ def new_lanes(intact: Intact) -> Lanes:
     paths = WIDTH * min(MAX_TERMINALS * max(depth), nodes)
     by_node = ("node_v", "node_outflow", "node_forward", "node_backward")
     return Lanes.zeros(
-        {"node": nodes, "circuit": circuits, "path": paths, "lane": WIDTH},
+        {"node": nodes, "path": paths, "lane": WIDTH},
         **{name: aligned_zeros(nodes, 2, WIDTH) for name in by_node},
         node_step=aligned_zeros(nodes, 2, WIDTH // 2).view(np.float32),
         node_is_special=intact.node_current_draw != 0,
+        circuit_on=intact.state.circuit_on.copy(),
         node_result=np.full(nodes, np.nan),
         path_forward=aligned_zeros(paths, 2, WIDTH),
         path_backward=aligned_zeros(paths, 2, WIDTH),
