@@ -64,6 +64,7 @@ class Restoration:
         )
         self._group_h = _reclosing_hours(rates, self._causes, self._member_start)
         self._layout = _layout(model, self.device_value)
+        self._latest: tuple[int, Transport] | None = None
 
     def __call__(
         self, period: int, rows: Integers, outages: Outages, cases: Columns, events: Columns,
@@ -116,6 +117,18 @@ class Restoration:
         )
 
     def _grid(self, period: int, uprating: Array | float) -> Transport:
+        """The caller's own. A large grid's intact flow takes seconds to find, so tasks share it."""
+        if (latest := self._latest) is None or latest[0] != period:
+            latest = self._latest = period, self._intact(period)
+        grid, circuit = latest[1].copy(), self.model.network.branches.circuit
+        if np.any(uprating != 1):
+            grid.edge_rating[: len(circuit)] *= np.broadcast_to(uprating, self.model.network.first_unit)[
+                circuit
+            ]
+            _find_intact_flow(grid)
+        return grid
+
+    def _intact(self, period: int) -> Transport:
         """The intact grid in a period, with its flow. No power flow is solved for it."""
         model, grid = self.model, self._layout.copy()
         network = (
@@ -123,7 +136,7 @@ class Restoration:
         )
         branches, units, devices, base = network.branches, network.units, network.devices, model.base
         circuit, terminal = branches.circuit, np.flatnonzero(units.table == "dcline").reshape(2, -1)
-        limit = (base.limits.circuit_limit * model.rules.overload_threshold * uprating)[circuit]
+        limit = (base.limits.circuit_limit * model.rules.overload_threshold)[circuit]
         grid.edge_rating[: len(circuit)] = limit / np.maximum(branches.per_rating.max(axis=1), 1e-12)
         grid.edge_is_closed[: len(circuit)] = (branches.circuit_in_service & branches.circuit_has_buses)[
             circuit
@@ -139,11 +152,16 @@ class Restoration:
         grid.tap_power[len(capacity) :] -= demand
         grid.tap_is_machine[: len(capacity)] = units.is_machine & (capacity > 0)
         grid.element_is_out[network.first_bus : network.first_link] = ~network.bus_in_service
-        unserved(grid, False)
-        grid.tap_power[~grid.point_is_live[grid.tap_point] & (grid.tap_power < 0)] = 0.0  # never was demand
-        grid.edge_intact_flow[:] = grid.edge_flow
-        grid.intact_shortfall = -np.minimum(grid.point_spare, 0.0).sum()
+        _find_intact_flow(grid)
         return grid
+
+
+def _find_intact_flow(grid: Transport) -> None:
+    """From the flow that it has, which higher ratings still allow."""
+    unserved(grid, False)
+    grid.tap_power[~grid.point_is_live[grid.tap_point] & (grid.tap_power < 0)] = 0.0  # never was demand
+    grid.edge_intact_flow[:] = grid.edge_flow
+    grid.intact_shortfall = -np.minimum(grid.point_spare, 0.0).sum()
 
 
 def _reclosing_hours(rates: pd.DataFrame, causes: Causes, start: Integers) -> Array:
