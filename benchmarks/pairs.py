@@ -18,6 +18,7 @@ from unittest.mock import patch
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 import numpy as np
+import pandas as pd
 from timing import machine
 
 import cascade
@@ -70,47 +71,46 @@ def compare(name: str, kind: str, settings: dict) -> None:
     )
 
 
-def only_a_share(stack: ExitStack, share: float, singles: int) -> None:
-    is_drawn, existing, count = (
-        np.random.default_rng(1).random(singles**2) < share,
-        Pairs._existing,
-        Pairs.__len__,
-    )
+def only_a_share(stack: ExitStack, share: float) -> None:
+    def is_drawn(keys: np.ndarray) -> np.ndarray:
+        return pd.util.hash_array(keys) < share * 2.0**64
+
+    existing, count = Pairs._existing, Pairs.__len__
     stack.enter_context(
-        patch.object(Pairs, "_existing", lambda own, keys: existing(own, keys[is_drawn[keys]]))
+        patch.object(Pairs, "_existing", lambda own, keys: existing(own, keys[is_drawn(keys)]))
     )
     stack.enter_context(patch.object(Pairs, "__len__", lambda own: round(share * count(own))))
     stack.enter_context(patch.object(pairs, "LEADERS", max(round(share * pairs.LEADERS), 1)))
 
 
-def scale(share: float, name: str = "case1354pegase") -> None:
-    """With reports. The stages of single outages are the same for any share; the rest is projected."""
-    net, ends = load(name), []
-    singles = len(cascade.assess(net, preset="planning").risk)
-    settings = PLANNING | {"screen_pairs": "always", "pair_sample": max(round(10_000 * share), 100)}
+def scale(share: float, name: str) -> None:
+    """With reports. From a share of the pairs, the cost of simulating them is projected."""
+    net, simulate, seconds = load(name), pairs.PairScreen._simulate, []
+    settings = PLANNING | {"screen_pairs": "always", "pair_sample": max(round(10_000 * share), 10)}
 
-    def note_ends(done: int, total: int) -> None:
-        if done == total:
-            ends.append(time.process_time())
+    def timed(*arguments):
+        start, found = time.process_time(), simulate(*arguments)
+        seconds.append(time.process_time() - start)
+        return found
 
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        stack.enter_context(patch.object(pairs.PairScreen, "_simulate", timed))
         if share < 1:
-            only_a_share(stack, share, singles)
-        start, wall_start = time.process_time(), time.perf_counter()
-        study = cascade.assess(
-            net, "n-2", settings=settings, workers=2, checkpoint=folder / "checkpoint", progress=note_ends
-        )
+            only_a_share(stack, share)
+        start = time.perf_counter()
+        study = cascade.assess(net, "n-2", settings=settings, workers=2, checkpoint=folder / "checkpoint")
         study.save(folder)
-        stages, wall = np.diff([start, *ends[1:], time.process_time()]), time.perf_counter() - wall_start
+        wall = time.perf_counter() - start
         disk = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
     found, peak_kb = study.totals["screening"]["n-2"], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(
         f"{name}, {100 * share:g} % of N-2: {found}\n"
-        f"  CPU seconds for singles, pairs, rows and reports: {stages.round()}\n"
-        f"  {wall / 60:.1f} minutes, {peak_kb / 1e6:.2f} GB of memory\n"
-        f"  all of it: {(stages[0] + stages[1:].sum() / share) / 60:.1f} core-minutes, "
-        f"{disk / share / 1e9:.2f} GB of disk with the checkpoint",
+        f"  {wall / 60:.1f} minutes, {peak_kb / 1e6:.2f} GB of memory, "
+        f"{disk / 1e9:.2f} GB of disk with the checkpoint\n"
+        f"  all of it: {found['simulated'] / share:,.0f} pairs to simulate, "
+        f"in {seconds[0] / share / 3600:,.2f} core-hours",
+        flush=True,
     )
 
 
@@ -120,12 +120,15 @@ if __name__ == "__main__":
         "parts", nargs="*", help=f"of {', '.join(COMPARED)}, scale; by default kept and scale"
     )
     parser.add_argument("--share", type=float, default=1.0, help="of the pairs, for scale")
-    parser.add_argument("--grids", default="case118,case300,ACTIVSg500", help="for the other parts")
+    parser.add_argument(
+        "--grids", help="by default case1354pegase for scale, and three small ones for the rest"
+    )
     options = parser.parse_args()
     print(machine())
     for part in options.parts or ["scale", "kept"]:
-        if part == "scale":
-            scale(options.share)
-        else:
-            for grid in options.grids.split(","):
+        usual = "case1354pegase" if part == "scale" else "case118,case300,ACTIVSg500"
+        for grid in (options.grids or usual).split(","):
+            if part == "scale":
+                scale(options.share, grid)
+            else:
                 compare(grid, *COMPARED[part])
