@@ -43,7 +43,7 @@ def main() -> None:
     if command not in _CASCADING or "--help" in sys.argv or cores < 2:
         return run_command(app)
     from cascade.compiled.ahead import compiling_ahead
-    from cascade.engine.simulation import run_cases
+    from cascade.engine.recorder import record
 
-    with compiling_ahead(run_cases, _NEEDED_LATER):
+    with compiling_ahead(record, _NEEDED_LATER):
         return run_command(app)

@@ -64,7 +64,7 @@ def working(what: str = "cascades") -> Iterator[Callable[[int, int], None]]:
         bar.start()
 
     def announce() -> None:
-        errors.print("The engine is compiling; this takes some 20 seconds, once.")
+        errors.print("The engine is compiling what it has not run before; the first time takes some 20 s.")
         bar.start()
 
     try:

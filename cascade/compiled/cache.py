@@ -47,11 +47,9 @@ def source_digest(path: Path) -> str:
 class _Files(IndexDataCacheFile):
     def __init__(self, folder: str, function: str, source: Path) -> None:
         super().__init__(folder, function, None)
-        self._function, self._source = function, source
-
-    @property
-    def stem(self) -> str:
-        return f"{self._function}.{_short(numba.__version__ + source_digest(self._source))}"
+        self._function = function
+        # Now, as the source is imported: it may be another by the time that the function is compiled.
+        self.stem = f"{function}.{_short(numba.__version__ + source_digest(source))}"
 
     def load(self, key: Any) -> Any:
         try:

@@ -40,6 +40,11 @@ def module(tmp_path, monkeypatch):
     del sys.modules["kernels"]
 
 
+def in_another_process(folder):
+    code = "import numpy, kernels as k; print(k.mostly(k.Numbers(values=numpy.ones(2)), 1))"
+    return float(subprocess.check_output([sys.executable, "-c", code], cwd=folder))
+
+
 def test_a_function_is_compiled_only_when_it_runs_and_its_errors_reach_the_caller(module):
     own = module.Numbers(values=np.array([1.0, 4.0]))
     assert module.mostly(own, 0) == 0
@@ -70,9 +75,13 @@ def test_what_the_helper_compiles_is_loaded_and_a_changed_source_is_not(module, 
     assert [sum(f.stats.cache_hits.values()) for f in (module.mostly, module.rarely)] == [1, 1]
 
     (tmp_path / "kernels.py").write_text(MODULE.format(factor=30))
-    code = "import numpy, kernels as k; print(k.mostly(k.Numbers(values=numpy.ones(2)), 1))"
-    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
-    assert done.stdout == "30.0\n"
+    assert in_another_process(tmp_path) == 30
+
+
+def test_code_that_was_imported_before_an_edit_is_not_kept_as_the_edited(module, tmp_path):
+    (tmp_path / "kernels.py").write_text(MODULE.format(factor=30))
+    assert module.mostly(module.Numbers(values=np.ones(2)), 1) == 2
+    assert in_another_process(tmp_path) == 30
 
 
 class Mixed(Record):

@@ -1,10 +1,12 @@
 """The preset against AC-CFM (Noebels, Preece and Panteli) on case39."""
 
+import pandapower as pp
 import pandas as pd
 import pytest
 
 import cascade
 import grids
+from tests.cascade.made_grids import two_buses
 
 
 def rounds(events):
@@ -48,3 +50,15 @@ def test_a_setting_overrides_the_preset():
     settings = cascade.Settings(preset="ac-cfm", overload_percent=120.0)
     assert (settings.trip, settings.overload_percent) == ("all", 120)
     assert cascade.simulate(grids.load("case39"), "line:7", settings=settings).load_lost_mw == 0
+
+
+@pytest.mark.parametrize("load_mw", [100.0, 100.1, 133.3, 171.7, 190.9, 210.3])
+def test_an_island_without_load_loses_all_its_units_at_once(load_mw):
+    net = two_buses([0.05], load_mw)
+    net.ext_grid["in_service"] = False
+    for bus, share in ((0, 0.1), (0, 0.3), (1, 0.6)):
+        pp.create_gen(net, bus, share * load_mw, min_p_mw=0, max_p_mw=2 * load_mw, slack=bus == 1)
+    events = cascade.simulate(net, "line:0", preset="ac-cfm").events
+    tripped = events[events["cause"] == "overfrequency"]
+    assert tripped["element"].tolist() == ["gen:0", "gen:1"]
+    assert tripped.index[1] == tripped.index[0] + 1
