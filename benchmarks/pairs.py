@@ -86,7 +86,7 @@ def only_a_share(stack: ExitStack, share: float) -> None:
 def scale(share: float, name: str) -> None:
     """With reports. From a share of the pairs, the cost of simulating them is projected."""
     net, simulate, seconds = load(name), pairs.PairScreen._simulate, []
-    settings = PLANNING | {"screen_pairs": "always", "pair_sample": max(round(10_000 * share), 10)}
+    settings = PLANNING | {"screen_pairs": "always", "pair_sample": max(round(10_000 * share), 100)}
 
     def timed(*arguments):
         start, found = time.process_time(), simulate(*arguments)
