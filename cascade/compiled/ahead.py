@@ -57,8 +57,9 @@ def compiling_ahead(sign: Any, first: Sequence[str]) -> Iterator[None]:
                 print(line, file=pipe, flush=True)
 
     def take(what: dict[str, Any]) -> None:
-        if getattr(what["dispatcher"], "result", None) is not None:
-            lines.put(_TAKEN + key_of(what["dispatcher"], tuple(what["args"])).hex())
+        function = what["dispatcher"]
+        if getattr(function, "result", None) is not None and (key := key_of(function, tuple(what["args"]))):
+            lines.put(_TAKEN + key.hex())
 
     threading.Thread(target=pass_on, args=(helper.stdin,), daemon=True).start()
     try:

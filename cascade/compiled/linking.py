@@ -7,6 +7,7 @@ This way each is compiled once, and only if it runs. Its result has the type of 
 from __future__ import annotations
 
 import pickle
+import sys
 from importlib import import_module
 from typing import Any, get_args, get_origin, get_type_hints
 
@@ -60,8 +61,15 @@ def address_of(dispatcher: Any, kinds: tuple[Any, ...]) -> int:
 
 
 def key_of(dispatcher: Any, kinds: tuple[Any, ...]) -> bytes:
-    """It names the machine code in any process."""
-    return pickle.dumps((dispatcher.__module__, dispatcher.__name__, kinds))
+    """It names the machine code in any process. Empty for a notebook's code, whose names may be reused."""
+    module, name = dispatcher.__module__, dispatcher.__name__
+    if getattr(sys.modules.get(module), name, None) is not dispatcher:
+        return b""
+    try:
+        key = pickle.dumps((module, name, kinds))
+    except (pickle.PicklingError, AttributeError):  # a record that cannot be imported
+        return b""
+    return b"" if b"__main__" in key else key
 
 
 def named_by(key: bytes) -> tuple[Any, tuple[Any, ...]]:
@@ -71,8 +79,8 @@ def named_by(key: bytes) -> tuple[Any, tuple[Any, ...]]:
 
 def foresee(dispatcher: Any, kinds: tuple[Any, ...]) -> None:
     """Tell whoever listens that this may be called soon."""
-    if kinds not in dispatcher.overloads:
-        event.start_event(FORESEEN, key_of(dispatcher, kinds))
+    if kinds not in dispatcher.overloads and (key := key_of(dispatcher, kinds)):
+        event.start_event(FORESEEN, key)
 
 
 def _find_address(key: bytes) -> int:
@@ -90,18 +98,22 @@ def widened(kind: Any) -> Any:
 
 
 class ByAddress(types.Dispatcher):
-    """The type of such a function inside compiled code."""
+    """The type of such a function inside compiled code. A call without a key is linked as numba does it."""
 
     def get_call_type(self, context: Any, kinds: Any, keywords: Any) -> Any:
+        is_plain = len(kinds) == self.dispatcher.__code__.co_argcount  # no keyword, and no default
+        if not (is_plain and key_of(self.dispatcher, tuple(map(widened, kinds)))):
+            return super().get_call_type(context, kinds, keywords)
         return signature(self.dispatcher.result, *map(widened, kinds))
 
     def get_impl_key(self, called: Any) -> Any:
         dispatcher = self.dispatcher
+        if not (key := key_of(dispatcher, called.args)):
+            return super().get_impl_key(called)
         foresee(dispatcher, called.args)
 
         @lower_builtin(self, *called.args)
         def call(context: Any, builder: Any, called: Any, values: Any) -> Any:
-            key = key_of(dispatcher, called.args)
             known = cgutils.add_global_variable(builder.module, cgutils.voidptr_t, dispatcher.__name__)
             known.linkage, known.initializer = "internal", cgutils.voidptr_t(None)
             text = context.insert_const_bytes(builder.module, key)

@@ -51,7 +51,7 @@ def units_of(state: State, island: int) -> NDArray[np.uint32]:
 
 
 @inlined
-def block_at(blocks: Array, place: int) -> tuple[float, float, float, float]:
+def block_at(blocks: NDArray[np.floating], place: int) -> tuple[float, float, float, float]:
     return blocks[place, 0], blocks[place, 1], blocks[place, 2], blocks[place, 3]
 
 

@@ -49,8 +49,8 @@ def measure_loadings(system: System) -> None:
     for circuit in range(len(loadings)):
         loadings[circuit] = 0.0
     for branch in range(len(grid.branch_circuit)):
-        circuit, first = np.uint64(grid.branch_circuit[branch]), np.uint64(grid.branch_node[branch, 0])
-        if state.circuit_on[circuit] and state.node_island[first] != DEAD:
+        owner, first = np.uint64(grid.branch_circuit[branch]), np.uint64(grid.branch_node[branch, 0])
+        if state.circuit_on[owner] and state.node_island[first] != DEAD:
             currents = _currents(system, branch)
             squares = currents * currents
             sizes = root(row_sums(squares)) * load_pair(grid.branch_per_rating, branch)
@@ -58,7 +58,7 @@ def measure_loadings(system: System) -> None:
             if kind != CURRENT:
                 one, other = one * state.node_vm[first], other * state.node_vm[grid.branch_node[branch, 1]]
             loading = (one + other) / 2 if kind == MEAN_MVA and one > 0 and other > 0 else max(one, other)
-            loadings[circuit] = max(loadings[circuit], loading)
+            loadings[owner] = max(loadings[owner], loading)
     for circuit in range(len(loadings)):
         loadings[circuit] /= system.limits.circuit_limit[circuit]
 

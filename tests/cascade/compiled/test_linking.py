@@ -4,7 +4,9 @@ import importlib
 import subprocess
 import sys
 import time
+import types
 
+import numba
 import numpy as np
 import pytest
 
@@ -82,6 +84,36 @@ def test_code_that_was_imported_before_an_edit_is_not_kept_as_the_edited(module,
     (tmp_path / "kernels.py").write_text(MODULE.format(factor=30))
     assert module.mostly(module.Numbers(values=np.ones(2)), 1) == 2
     assert in_another_process(tmp_path) == 30
+
+
+@pytest.mark.parametrize("name", ["__main__", "nowhere"])
+def test_a_notebooks_function_keeps_the_callee_that_it_was_compiled_with(name, monkeypatch):
+    notebook = types.ModuleType(name)
+    if name == "__main__":
+        monkeypatch.setitem(sys.modules, name, notebook)
+    exec(MODULE.format(factor=2), vars(notebook))
+    mostly, own = notebook.mostly, notebook.Numbers(values=np.ones(2))
+    assert mostly(own, 0) == 0
+    exec(MODULE.format(factor=30), vars(notebook))
+    assert mostly(own, 1) == 2
+    assert notebook.mostly(notebook.Numbers(values=np.ones(2)), 1) == 30
+
+
+def by_keyword(own: Record, place: int) -> float:
+    return scaled(own, factor=3.0, place=place) + scaled(own, place)
+
+
+@compiled
+def scaled(own: Record, place: int, factor: float = 10.0) -> float:
+    return factor * own.values[place]
+
+
+def test_keywords_and_defaults_and_a_record_that_cannot_be_imported(module):
+    class Local(Record):
+        values: Floats
+
+    for kind in (module.Numbers, Local):
+        assert numba.njit(by_keyword)(kind(values=np.array([1.0, 4.0])), 1) == 52
 
 
 class Mixed(Record):
