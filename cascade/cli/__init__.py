@@ -9,10 +9,12 @@ from cascade.cli import check, dispatching, planning, report, run, sampling, scr
 from cascade.output.terminal import run_command, version_option
 
 _CASCADING = ("run", "screen", "trace", "sample", "search")
+_OPERATOR = "cascade.control.operator:_take_turn"
 # What these call once the state before the fault is solved; a second core compiles it meanwhile.
 _NEEDED_LATER = (
     "cascade.engine.simulation:run_cases",
     "cascade.engine.recorder:record",
+    _OPERATOR,
     "cascade.risk.transport:wait_for_repairs",
 )
 
@@ -45,5 +47,6 @@ def main() -> None:
     from cascade.compiled.ahead import compiling_ahead
     from cascade.engine.recorder import record
 
-    with compiling_ahead(record, _NEEDED_LATER):
+    has_operator = any(word.endswith("planning") for word in sys.argv)  # a guess, which bears on time alone
+    with compiling_ahead(record, [name for name in _NEEDED_LATER if has_operator or name != _OPERATOR]):
         return run_command(app)
