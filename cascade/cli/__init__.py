@@ -1,6 +1,5 @@
 """The `cascade` command. Each subcommand imports the engine when it runs, so that help comes at once."""
 
-import os
 import sys
 
 import typer
@@ -41,12 +40,15 @@ app.command("grids")(check.list_grids)
 
 
 def main() -> None:
-    command, cores = next(iter(sys.argv[1:]), ""), os.cpu_count() or 1
-    if command not in _CASCADING or "--help" in sys.argv or cores < 2:
+    command = next(iter(sys.argv[1:]), "")
+    if command not in _CASCADING or "--help" in sys.argv:
         return run_command(app)
     from cascade.compiled.ahead import compiling_ahead
     from cascade.engine.recorder import record
+    from cascade.execution.workers import thread_count
 
+    if thread_count(None) < 2:
+        return run_command(app)
     has_operator = any(word.endswith("planning") for word in sys.argv)  # a guess, which bears on time alone
     with compiling_ahead(record, [name for name in _NEEDED_LATER if has_operator or name != _OPERATOR]):
         return run_command(app)
