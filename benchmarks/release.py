@@ -92,16 +92,23 @@ def large(trees: list[Path], options: argparse.Namespace) -> None:
 
 
 def compare(trees: list[Path], name: str) -> None:
-    old, new = (pd.read_csv(tree / name / "risk.csv", index_col="contingency") for tree in trees)
+    files = [tree / name / "risk.csv" for tree in trees]
+    before, now = (file.read_text("utf-8").splitlines() for file in files)
+    is_identical = len(before) == len(now) and all(
+        f"{b},".startswith(f"{a},") for a, b in zip(before, now, strict=True)
+    )
+    print(f"  risk.csv: the release's columns are {'identical' if is_identical else 'DIFFERENT'}")
+    if is_identical:
+        return
+    old, new = (pd.read_csv(file, index_col="contingency") for file in files)
     new = new.loc[old.index]
     same = np.isclose(new[MEASURES], old[MEASURES], rtol=1e-5, atol=1e-7).all(axis=1)
-    least = old["load_lost_mw"][~same].min()
     print(
-        f"  {same.sum():,} of {len(same):,} rows are the release's, and the total risk is "
-        f"{new['risk'].sum() / old['risk'].sum():.4f} of its"
-        + f"; the others lose {least:,.0f} MW or more"
-        * (not same.all())
+        f"  {same.sum():,} of {len(same):,} rows agree to 1e-5 in loss, severity and risk, "
+        f"and the total risk is {new['risk'].sum() / old['risk'].sum():.4f} of the release's"
     )
+    if not same.all():
+        print(f"  the others lose {old['load_lost_mw'][~same].min():,.0f} MW or more")
 
 
 def main() -> None:
